@@ -1,0 +1,151 @@
+// Package caveat compiles and evaluates caveats: conditions, written in the
+// Common Expression Language (CEL), under which a tuple counts.
+//
+// A caveat's parameters are filled from two contexts, one stored on the tuple
+// and one sent with the request. A parameter in neither is unknown rather than
+// an error, so a caveat has three outcomes: it holds, it does not, or it
+// depends on parameters that the caller has yet to supply.
+//
+// Compilation and evaluation depend on their arguments alone. Work is bounded
+// by counting, never by a clock, so that every replica gives the same answer.
+package caveat
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/interpreter"
+)
+
+// A Caveat is a compiled condition. It is safe for concurrent use.
+type Caveat struct {
+	Name string
+
+	params  []Parameter // sorted by name
+	program cel.Program
+}
+
+// A Parameter is a named, typed input of a caveat.
+type Parameter struct {
+	Name string
+	Type Type
+}
+
+// A ParameterError reports a context value of the wrong type, or one given for
+// a parameter that the caveat does not have.
+type ParameterError struct {
+	Caveat, Parameter string
+	Cause             string
+}
+
+// Error names the caveat, the parameter and the cause.
+func (e *ParameterError) Error() string {
+	return fmt.Sprintf("caveat %q, parameter %s: %s", e.Caveat, quote(e.Parameter), e.Cause)
+}
+
+// Signature returns the parameters in canonical form, such as
+// "hosts list<string>, port int". A context that is valid for one caveat is
+// valid for every caveat with the same signature.
+func (c *Caveat) Signature() string {
+	parts := make([]string, len(c.params))
+	for i, p := range c.params {
+		parts[i] = p.Name + " " + p.Type.String()
+	}
+	return strings.Join(parts, ", ")
+}
+
+// CheckContext reports whether a context may be stored on a tuple: it may leave
+// parameters out, but each of its keys must name one and each value must suit
+// that parameter's type. The error is a *ParameterError.
+func (c *Caveat) CheckContext(stored map[string]any) error {
+	for _, name := range slices.Sorted(maps.Keys(stored)) {
+		i, ok := slices.BinarySearchFunc(c.params, name, func(p Parameter, name string) int {
+			return strings.Compare(p.Name, name)
+		})
+		if !ok {
+			return &ParameterError{Caveat: c.Name, Parameter: name, Cause: "the caveat has no such parameter"}
+		}
+		if _, err := c.params[i].Type.convert(stored[name], 0); err != nil {
+			return &ParameterError{Caveat: c.Name, Parameter: name, Cause: err.Error()}
+		}
+	}
+	return nil
+}
+
+// Evaluate decides the caveat. A stored value wins over the request's, and keys
+// that name no parameter are ignored. Neither map is modified.
+//
+// If the outcome depends on parameters that neither context has, missing lists
+// them in order. A value of the wrong type is a *ParameterError. Whenever there
+// is an error or something is missing, holds is false.
+func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing []string, err error) {
+	vars, err := c.bind(stored, request)
+	if err != nil {
+		return false, nil, err
+	}
+	// Eval turns a panic below it into an error.
+	result, _, err := c.program.Eval(vars)
+	if stop, ok := errors.AsType[interpreter.EvalCancelledError](err); ok && stop.Cause == interpreter.CostLimitExceeded {
+		return false, nil, fmt.Errorf("caveat %q: evaluation exceeds the cost limit of %d", c.Name, maxCost)
+	}
+	if err != nil {
+		return false, nil, fmt.Errorf("caveat %q: %w", c.Name, err)
+	}
+	switch result := result.(type) {
+	case types.Bool:
+		return bool(result), nil, nil
+	case *types.Unknown:
+		return false, variables(result), nil
+	default:
+		return false, nil, fmt.Errorf("caveat %q: the result is %s, not bool", c.Name, result.Type().TypeName())
+	}
+}
+
+// bind gives each parameter its value, or marks it unknown.
+func (c *Caveat) bind(stored, request map[string]any) (cel.PartialActivation, error) {
+	known := make(map[string]any, len(c.params))
+	var unknown []*cel.AttributePatternType
+	for _, p := range c.params {
+		raw, ok := stored[p.Name]
+		if !ok {
+			raw, ok = request[p.Name]
+		}
+		if !ok {
+			unknown = append(unknown, cel.AttributePattern(p.Name))
+			continue
+		}
+		value, err := p.Type.convert(raw, 0)
+		if err != nil {
+			return nil, &ParameterError{Caveat: c.Name, Parameter: p.Name, Cause: err.Error()}
+		}
+		known[p.Name] = value
+	}
+	return cel.PartialVars(known, unknown...)
+}
+
+// variables returns the sorted names of the parameters that u waits for.
+func variables(u *types.Unknown) []string {
+	var names []string
+	for _, id := range u.IDs() {
+		trails, _ := u.GetAttributeTrails(id)
+		for _, trail := range trails {
+			names = append(names, trail.Variable())
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// quote quotes untrusted text for an error, cutting it short if it is long.
+func quote(s string) string {
+	const limit = 64
+	if len(s) > limit {
+		return fmt.Sprintf("%.*q...", limit, s)
+	}
+	return fmt.Sprintf("%q", s)
+}

@@ -1,0 +1,120 @@
+package caveat
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common"
+	"cel.dev/cel-go/common/ast"
+)
+
+// A CompileError says why a caveat was refused, and where.
+type CompileError struct {
+	Parameter int  // the index of the parameter at fault, or -1 for the expression
+	Offset    int  // the byte of the expression at fault
+	Syntax    bool // the text is malformed or over a limit, rather than ill-typed
+	Cause     string
+}
+
+// Error returns the cause.
+func (e *CompileError) Error() string { return e.Cause }
+
+// Compile checks a caveat and builds its program. The expression must be of
+// type bool and use every parameter. A fault in either is a *CompileError.
+func Compile(name string, params []Parameter, expression string) (*Caveat, error) {
+	if len(expression) > MaxExpressionBytes {
+		return nil, overLimit("the expression is longer than %d KiB", MaxExpressionBytes>>10)
+	}
+	env, err := declare(params)
+	if err != nil {
+		return nil, err
+	}
+	parsed, issues := env.Parse(expression)
+	if issues.Err() != nil {
+		return nil, firstIssue(expression, issues, true)
+	}
+	checked, issues := env.Check(parsed)
+	if issues.Err() != nil {
+		return nil, firstIssue(expression, issues, false)
+	}
+	if result := checked.OutputType(); !result.IsExactType(cel.BoolType) {
+		return nil, &CompileError{Parameter: -1, Cause: fmt.Sprintf("the expression must be of type bool, not %s", result)}
+	}
+	if i := firstUnused(params, checked); i >= 0 {
+		return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is never used", quote(params[i].Name))}
+	}
+	program, err := env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostLimit(maxCost), subtreeCost)
+	if err != nil {
+		return nil, fmt.Errorf("plan expression: %w", err)
+	}
+	sorted := slices.SortedFunc(slices.Values(params), func(a, b Parameter) int {
+		return strings.Compare(a.Name, b.Name)
+	})
+	return &Caveat{Name: name, params: sorted, program: program}, nil
+}
+
+// declare returns the environment in which params are variables.
+func declare(params []Parameter) (*cel.Env, error) {
+	if len(params) > maxParameters {
+		return nil, &CompileError{
+			Parameter: maxParameters,
+			Syntax:    true,
+			Cause:     fmt.Sprintf("there are more than %d parameters", maxParameters),
+		}
+	}
+	vars := make([]cel.EnvOption, len(params))
+	for i, p := range params {
+		if slices.ContainsFunc(params[:i], func(q Parameter) bool { return q.Name == p.Name }) {
+			return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is declared twice", quote(p.Name))}
+		}
+		vars[i] = cel.Variable(p.Name, p.Type.celType())
+	}
+	base, err := library()
+	if err != nil {
+		return nil, fmt.Errorf("load CEL library: %w", err)
+	}
+	return base.Extend(vars...)
+}
+
+// firstUnused returns the index of the first parameter that the expression
+// never names, or -1.
+func firstUnused(params []Parameter, checked *cel.Ast) int {
+	named := make(map[string]bool)
+	ast.PreOrderVisit(checked.NativeRep().Expr(), ast.NewExprVisitor(func(e ast.Expr) {
+		if e.Kind() == ast.IdentKind {
+			// A leading dot reaches a parameter past a loop variable of its name.
+			named[strings.TrimPrefix(e.AsIdent(), ".")] = true
+		}
+	}))
+	return slices.IndexFunc(params, func(p Parameter) bool { return !named[p.Name] })
+}
+
+func overLimit(format string, limit int) *CompileError {
+	return &CompileError{Parameter: -1, Syntax: true, Cause: fmt.Sprintf(format, limit)}
+}
+
+// firstIssue keeps only CEL's first complaint; the rest tend to follow from it.
+func firstIssue(expression string, issues *cel.Issues, syntax bool) *CompileError {
+	issue := issues.Errors()[0]
+	cause := strings.TrimPrefix(issue.Message, "Syntax error: ")
+	cause = strings.TrimSuffix(cause, " (in container '')")
+	return &CompileError{Parameter: -1, Offset: byteOffset(expression, issue.Location), Syntax: syntax, Cause: cause}
+}
+
+// byteOffset finds a CEL location, which counts lines from 1 and characters
+// from 0, in text. A complaint about the whole text has no line, and gives 0.
+func byteOffset(text string, at common.Location) int {
+	line, column := 1, 0
+	for offset, r := range text {
+		if line > at.Line() || line == at.Line() && column >= at.Column() {
+			return offset
+		}
+		column++
+		if r == '\n' {
+			line, column = line+1, 0
+		}
+	}
+	return len(text)
+}
