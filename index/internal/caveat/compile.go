@@ -25,7 +25,7 @@ func (e *CompileError) Error() string { return e.Cause }
 // type bool and use every parameter. A fault in either is a *CompileError.
 func Compile(name string, params []Parameter, expression string) (*Caveat, error) {
 	if len(expression) > MaxExpressionBytes {
-		return nil, overLimit("the expression is longer than %d KiB", MaxExpressionBytes>>10)
+		return nil, &CompileError{Parameter: -1, Syntax: true, Cause: fmt.Sprintf("the expression is longer than %d KiB", MaxExpressionBytes>>10)}
 	}
 	env, err := declare(params)
 	if err != nil {
@@ -34,6 +34,9 @@ func Compile(name string, params []Parameter, expression string) (*Caveat, error
 	parsed, issues := env.Parse(expression)
 	if issues.Err() != nil {
 		return nil, firstIssue(expression, issues, true)
+	}
+	if !applyGuard(parsed.NativeRep(), params) {
+		return nil, &CompileError{Parameter: -1, Syntax: true, Cause: "the expression's types are too complex to check"}
 	}
 	checked, issues := env.Check(parsed)
 	if issues.Err() != nil {
@@ -45,7 +48,7 @@ func Compile(name string, params []Parameter, expression string) (*Caveat, error
 	if i := firstUnused(params, checked); i >= 0 {
 		return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is never used", quote(params[i].Name))}
 	}
-	program, err := env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostLimit(maxCost), subtreeCost)
+	program, err := env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostTracking(meter{}), cel.CostLimit(maxCost))
 	if err != nil {
 		return nil, fmt.Errorf("plan expression: %w", err)
 	}
@@ -91,15 +94,14 @@ func firstUnused(params []Parameter, checked *cel.Ast) int {
 	return slices.IndexFunc(params, func(p Parameter) bool { return !named[p.Name] })
 }
 
-func overLimit(format string, limit int) *CompileError {
-	return &CompileError{Parameter: -1, Syntax: true, Cause: fmt.Sprintf(format, limit)}
-}
-
 // firstIssue keeps only CEL's first complaint; the rest tend to follow from it.
 func firstIssue(expression string, issues *cel.Issues, syntax bool) *CompileError {
 	issue := issues.Errors()[0]
 	cause := strings.TrimPrefix(issue.Message, "Syntax error: ")
 	cause = strings.TrimSuffix(cause, " (in container '')")
+	if strings.HasPrefix(cause, "expression recursion limit exceeded") || cause == "max recursion depth exceeded" {
+		cause = fmt.Sprintf("the expression nests more than %d deep", maxNesting)
+	}
 	return &CompileError{Parameter: -1, Offset: byteOffset(expression, issue.Location), Syntax: syntax, Cause: cause}
 }
 

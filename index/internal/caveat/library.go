@@ -4,29 +4,31 @@ import (
 	"sync"
 
 	"cel.dev/cel-go/cel"
-	"cel.dev/cel-go/common/cost"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
 )
 
-const subtreeOverload = "map_is_subtree_of_map"
+const subtreeFunction = "isSubtreeOf"
 
 // library returns the environment that all caveats share: standard CEL, with
-// optional values and SpiceDB's two functions.
+// optional values, SpiceDB's two functions and the guard's.
 var library = sync.OnceValues(func() (*cel.Env, error) {
 	tree := cel.MapType(cel.StringType, cel.DynType)
 	return cel.NewEnv(
 		cel.DefaultUTCTimeZone(true),
 		cel.OptionalTypes(cel.OptionalTypesVersion(0)),
-		cel.ParserRecursionLimit(maxNesting),
+		cel.ParserRecursionLimit(maxNesting+1), // the whole expression counts as a level
 		cel.EagerlyValidateDeclarations(true),
 		cel.Function("in_cidr", cel.MemberOverload("ipaddress_in_cidr_string",
 			[]*cel.Type{ipAddressType, cel.StringType}, cel.BoolType, cel.BinaryBinding(inCIDR))),
-		cel.Function("isSubtreeOf", cel.MemberOverload(subtreeOverload,
+		cel.Function(subtreeFunction, cel.MemberOverload("map_is_subtree_of_map",
 			[]*cel.Type{tree, tree}, cel.BoolType, cel.BinaryBinding(func(part, whole ref.Val) ref.Val {
 				return types.Bool(isSubtree(part, whole))
 			}))),
+		guardFunction(meterValue, identity),
+		guardFunction(meterSearch, identity),
+		guardFunction(orderRange, sortedKeys),
 	)
 })
 
@@ -49,26 +51,4 @@ func isSubtree(part, whole ref.Val) bool {
 		}
 	}
 	return true
-}
-
-// subtreeCost charges isSubtreeOf for the values that it may visit. CEL would
-// otherwise count it as one operation, whatever the size of the maps.
-var subtreeCost = cel.CostTrackerOptions(cost.OverloadTracker(subtreeOverload, func(args []ref.Val, _ ref.Val) *uint64 {
-	return new(countValues(args[0]))
-}))
-
-// countValues returns the number of values in v, itself included.
-func countValues(v ref.Val) uint64 {
-	n := uint64(1)
-	switch v := v.(type) {
-	case traits.Mapper:
-		for keys := v.Iterator(); keys.HasNext() == types.True; {
-			n += countValues(v.Get(keys.Next()))
-		}
-	case traits.Lister:
-		for items := v.Iterator(); items.HasNext() == types.True; {
-			n += countValues(items.Next())
-		}
-	}
-	return n
 }

@@ -10,6 +10,10 @@ const (
 	// maxNesting is how deep an expression or a context value may nest.
 	maxNesting = 100
 
+	// maxTypeWork bounds the type checker's work, as a guard estimates it. A plain
+	// expression of the greatest length needs under half of it.
+	maxTypeWork = 1_000_000
+
 	// maxCost bounds one evaluation, in CEL's units of about one operation.
 	maxCost = 1_000_000
 )

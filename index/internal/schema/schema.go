@@ -2,7 +2,7 @@
 //
 // Parse works in four passes, and stops at the first fault:
 //
-//  1. The parser reads the text into declarations (scan.go, parser.go).
+//  1. The parser reads the text into declarations (scan.go, parse*.go).
 //  2. Partials are copied into the definitions that name them (expand.go).
 //  3. Caveats are compiled, by package caveat (caveats.go).
 //  4. Names are resolved and the typing rules applied (check.go, annotation.go).
