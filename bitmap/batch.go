@@ -1,0 +1,97 @@
+package bitmap
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// A Batch is a series of transactions, on any namespaces, that reach the store
+// together or not at all. Each transaction sees those before it.
+type Batch struct {
+	store   *Store
+	writes  *pebble.Batch // of committed transactions
+	pending *pebble.Batch // of the open transaction
+
+	// What the batch has changed, for its own reads and then for the cache.
+	entries journal[entry] // pages and values
+	large   journal[largeChange]
+	names   map[dictionaryKey]*addedNames
+	ids     map[nameKey]uint32
+
+	draft      draft
+	key, value []byte // scratch
+}
+
+// NewBatch starts a batch. A store may have only one open at a time.
+func (s *Store) NewBatch() *Batch {
+	return &Batch{
+		store:   s,
+		writes:  s.db.NewBatch(),
+		pending: s.db.NewBatch(),
+		entries: newJournal[entry](),
+		large:   newJournal[largeChange](),
+		names:   map[dictionaryKey]*addedNames{},
+		ids:     map[nameKey]uint32{},
+	}
+}
+
+// SetRecord stores a small unversioned value that belongs to no namespace.
+func (b *Batch) SetRecord(name string, value []byte) error {
+	return b.writes.Set(recordKey(name), value, nil)
+}
+
+// Commit writes the batch atomically, after which its revisions may be read.
+// With sync, it returns only once the batch is durable; without, a crash may
+// lose the newest batches, whole.
+func (b *Batch) Commit(sync bool) error {
+	for _, added := range b.names {
+		if err := added.write(b.writes); err != nil {
+			return fmt.Errorf("store names: %w", err)
+		}
+	}
+	if err := b.writes.Commit(&pebble.WriteOptions{Sync: sync}); err != nil {
+		return fmt.Errorf("commit batch: %w", err)
+	}
+	for key, e := range b.entries.now {
+		b.store.cache.replace(key, e)
+	}
+	for _, added := range b.names {
+		added.publish()
+	}
+	return nil
+}
+
+// Close releases the batch, and discards it if it was not committed.
+func (b *Batch) Close() error { return errors.Join(b.writes.Close(), b.pending.Close()) }
+
+// A journal is a map that can take back the open transaction's changes.
+type journal[T any] struct {
+	now    map[cacheKey]*T
+	before map[cacheKey]*T // of the keys that the open transaction has set
+}
+
+func newJournal[T any]() journal[T] {
+	return journal[T]{now: map[cacheKey]*T{}, before: map[cacheKey]*T{}}
+}
+
+func (j journal[T]) set(key cacheKey, v *T) {
+	if _, ok := j.before[key]; !ok {
+		j.before[key] = j.now[key]
+	}
+	j.now[key] = v
+}
+
+func (j journal[T]) keep() { clear(j.before) }
+
+func (j journal[T]) revert() {
+	for key, v := range j.before {
+		if v == nil {
+			delete(j.now, key)
+		} else {
+			j.now[key] = v
+		}
+	}
+	j.keep()
+}

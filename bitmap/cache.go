@@ -1,0 +1,193 @@
+package bitmap
+
+import (
+	"math/bits"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/RoaringBitmap/roaring/v2"
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// A Cache bounds the memory that stores use for what they have read. Several
+// stores may share one.
+//
+// Decoded data lives in a table of pointers to immutable entries, where a key
+// may occupy any of a few slots. No operation takes a lock.
+//
+// An entry is either pinned to a revision by its key, and so true for good, or
+// it is current: the newest state of its key, true at every revision from
+// entry.since on. The danger is a reader that loads a current entry from
+// Pebble just before a commit, and stores it just after. Two rules prevent it:
+//
+//   - A reader claims a slot with a placeholder before it reads Pebble, and
+//     stores its entry only if the placeholder is still there (load).
+//   - After Pebble has a commit, and before anyone reads at its revision, the
+//     writer replaces every entry and placeholder of the keys it wrote (replace).
+//
+// So a fill either starts after the commit and sees it, or is thrown away.
+type Cache struct {
+	slots  []atomic.Pointer[entry] // a power of two of them
+	budget int64
+	used   atomic.Int64
+	hand   atomic.Uint64 // of the CLOCK that evicts
+
+	owners atomic.Uint32 // the last cacheKey.owner given out
+	hints  *hints
+	blocks *pebble.Cache
+}
+
+const (
+	minCacheSize = 64 << 10
+	ways         = 4   // slots that a key may occupy
+	slotBudget   = 512 // bytes of budget for each slot: about one typical page
+)
+
+// NewCache returns a cache of about size bytes. A quarter goes to Pebble's
+// blocks and memtables, up to an eighth to finding ids by name, and the rest to
+// decoded sets, names and values. Memory is taken only as it is needed.
+func NewCache(size int64) *Cache {
+	size = max(size, minCacheSize)
+	budget := size * 5 / 8
+	slots := 1 << (bits.Len64(uint64(budget/slotBudget)) - 1)
+	return &Cache{
+		slots:  make([]atomic.Pointer[entry], slots),
+		budget: budget - int64(slots)*8,
+		hints:  newHints(size / 8),
+		blocks: pebble.NewCache(size / 4),
+	}
+}
+
+// Close releases the cache, once the stores that use it are closed too.
+func (c *Cache) Close() { c.blocks.Unref() }
+
+type cacheKey struct {
+	owner uint32 // one opening of one namespace
+	space Space
+	id    uint32 // or the number of a page
+	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue
+	sub   uint64 // a value's sub, a large set's version, an old page's revision
+}
+
+type entry struct {
+	key    cacheKey
+	since  uint64
+	weight uint32 // zero marks a placeholder
+	recent atomic.Bool
+
+	page  page            // kindSet; for kindNames, words are the ends of names in text
+	text  string          // kindNames, kindValue
+	large *roaring.Bitmap // kindChunk
+}
+
+// weighed sets the weight of a finished entry.
+func (e *entry) weighed() *entry {
+	weight := uint64(unsafe.Sizeof(*e)) + uint64(4*cap(e.page.words)+len(e.text))
+	if e.large != nil {
+		const overhead = 160 // of a bitmap and its first container
+		weight += e.large.GetSizeInBytes() + overhead
+	}
+	e.weight = uint32(weight)
+	return e
+}
+
+// slot returns one of the key's slots. Runs of eight neighbouring pages share a
+// cache line.
+func (c *Cache) slot(k *cacheKey, way uint64) *atomic.Pointer[entry] {
+	hi, lo := bits.Mul64(
+		(uint64(k.owner)<<32|uint64(k.space))^(k.sub*0xd6e8feb86659fd93)^0x9e3779b97f4a7c15,
+		(uint64(k.id/8)<<16|uint64(k.kind)<<8|way)^0xa0761d6478bd642f)
+	hash := (hi ^ lo) * 0xe7037ed1a0b428db >> 24
+	return &c.slots[(hash*8+uint64(k.id%8))&uint64(len(c.slots)-1)]
+}
+
+func (c *Cache) get(k *cacheKey) *entry {
+	for way := range uint64(ways) {
+		if e := c.slot(k, way).Load(); e != nil && e.key == *k && e.weight > 0 {
+			if !e.recent.Load() {
+				e.recent.Store(true)
+			}
+			return e
+		}
+	}
+	return nil
+}
+
+// load calls read to fill in an entry that get did not find, and tries to keep
+// the result.
+func (c *Cache) load(k cacheKey, read func(*entry) error) (*entry, error) {
+	claim := &entry{key: k}
+	slot, victim := c.victim(&k)
+	claimed := c.swap(slot, victim, claim)
+
+	e := &entry{key: k}
+	err := read(e)
+	if claimed {
+		keep := e.weighed()
+		if err != nil || int64(e.weight) > c.budget/2 {
+			keep = nil
+		}
+		c.swap(slot, claim, keep)
+		c.evict()
+	}
+	return e, err
+}
+
+// replace makes e, which may be nil, the only entry of key k. Only the writer
+// of k's namespace calls it.
+func (c *Cache) replace(k cacheKey, e *entry) {
+	for way := range uint64(ways) {
+		slot := c.slot(&k, way)
+		for old := slot.Load(); old != nil && old.key == k; old = slot.Load() {
+			if c.swap(slot, old, e) {
+				e = nil
+				break
+			}
+		}
+	}
+	if e != nil {
+		slot, victim := c.victim(&k)
+		c.swap(slot, victim, e)
+	}
+	c.evict()
+}
+
+// victim picks the slot that a new entry should take, and returns its occupant.
+func (c *Cache) victim(k *cacheKey) (slot *atomic.Pointer[entry], occupant *entry) {
+	for way := range uint64(ways) {
+		s := c.slot(k, way)
+		e := s.Load()
+		if e == nil {
+			return s, nil
+		}
+		if !e.recent.Swap(false) || slot == nil {
+			slot, occupant = s, e
+		}
+	}
+	return slot, occupant
+}
+
+func (c *Cache) swap(slot *atomic.Pointer[entry], from, to *entry) bool {
+	if !slot.CompareAndSwap(from, to) {
+		return false
+	}
+	c.used.Add(weightOf(to) - weightOf(from))
+	return true
+}
+
+func weightOf(e *entry) int64 {
+	if e == nil {
+		return 0
+	}
+	return int64(e.weight)
+}
+
+// evict drops entries not used since the hand last passed, until within budget.
+func (c *Cache) evict() {
+	for c.used.Load() > c.budget {
+		slot := &c.slots[c.hand.Add(1)&uint64(len(c.slots)-1)]
+		if e := slot.Load(); e != nil && e.weight > 0 && !e.recent.Swap(false) {
+			c.swap(slot, e, nil)
+		}
+	}
+}

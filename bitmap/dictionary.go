@@ -1,0 +1,220 @@
+package bitmap
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// MaxID is the largest id that a dictionary gives out. Callers may use the few
+// above it to stand for names that have none.
+const MaxID = math.MaxUint32 - 16
+
+// ErrFull means that a dictionary has given out all its ids.
+var ErrFull = errors.New("the dictionary is full")
+
+// ID returns the id of a name. Dictionaries only grow, so the name may have
+// been added after r's revision, in which case no set at that revision has it.
+func (r *Reader) ID(space Space, name string) (id uint32, ok bool) {
+	if r.txn != nil {
+		if id, ok := r.txn.batch.ids[nameKey{dictionaryKey{r.ns, space}, name}]; ok {
+			return id, true
+		}
+	}
+	hints := r.ns.store.cache.hints
+	tag := hints.tag(r.ns.owner, space, name)
+	if id, ok := hints.get(tag); ok {
+		if hinted, ok := r.name(space, id); ok && hinted == name {
+			return id, true
+		}
+	}
+	id, _, ok = r.readID(space, name)
+	if ok {
+		hints.put(tag, id)
+	}
+	return id, ok
+}
+
+// Knows reports whether a name had an id by r's revision. It is slower than ID,
+// and does not see uncommitted names.
+func (r *Reader) Knows(space Space, name string) bool {
+	_, since, ok := r.readID(space, name)
+	return ok && since <= r.revision
+}
+
+// Name returns the name that has an id.
+func (r *Reader) Name(space Space, id uint32) string {
+	if r.txn != nil {
+		if added := r.txn.batch.names[dictionaryKey{r.ns, space}]; added != nil && id >= added.first {
+			return added.names[id-added.first]
+		}
+	}
+	name, ok := r.name(space, id)
+	if !ok {
+		r.fail(fmt.Errorf("%w: id %d of dictionary %d has no name", errCorrupt, id, space))
+	}
+	return name
+}
+
+func (r *Reader) name(space Space, id uint32) (string, bool) {
+	key := r.ns.cacheKey(kindNames, space, id/pageSize, 0)
+	e := r.ns.store.cache.get(&key)
+	if e == nil {
+		e = r.load(key, r.ns.readNames)
+	}
+	bounds, i := e.page.words, int(id%pageSize)
+	if i+1 >= len(bounds) {
+		return "", false
+	}
+	return e.text[bounds[i]:bounds[i+1]], true
+}
+
+func (ns *Namespace) idKey(dst []byte, space Space, name string) []byte {
+	return bare(append(stem(dst, ns.id, kindID, uint32(space)), name...))
+}
+
+func (r *Reader) readID(space Space, name string) (id uint32, since uint64, ok bool) {
+	value, err := r.ns.store.get(r.ns.idKey(make([]byte, 0, 10+len(name)), space, name))
+	if value == nil {
+		r.fail(err)
+		return 0, 0, false
+	}
+	wide, n := binary.Uvarint(value)
+	if n <= 0 {
+		r.fail(errCorrupt)
+		return 0, 0, false
+	}
+	since, _ = binary.Uvarint(value[n:])
+	return uint32(wide), since, true
+}
+
+// readNames fills in e with a page of names. Each batch stores the names that
+// it adds to a page as one run of length-prefixed strings.
+func (ns *Namespace) readNames(e *entry) error {
+	var text []byte
+	bounds := append(make([]uint32, 0, pageSize+1), 0)
+	space, first := uint32(e.key.space), e.key.id*pageSize
+	lower, upper := bare(ns.stem(kindNames, space, first)), beyond(ns.stem(kindNames, space, first+pageSize-1))
+	err := ns.store.each(lower, upper, func(_, run []byte) error {
+		return eachName(run, func(name []byte) {
+			text = append(text, name...)
+			bounds = append(bounds, uint32(len(text)))
+		})
+	})
+	e.text, e.page.words = string(text), bounds
+	return err
+}
+
+func eachName(run []byte, fn func(name []byte)) error {
+	for len(run) > 0 {
+		size, n := binary.Uvarint(run)
+		if n <= 0 || size > uint64(len(run)-n) {
+			return errCorrupt
+		}
+		fn(run[n : n+int(size)])
+		run = run[n+int(size):]
+	}
+	return nil
+}
+
+// dictionarySize returns how many names a dictionary has committed.
+func (ns *Namespace) dictionarySize(space Space) (uint32, error) {
+	if size, ok := ns.sizes[space]; ok {
+		return size, nil
+	}
+	it, err := ns.store.db.NewIter(&pebble.IterOptions{
+		LowerBound: bare(ns.stem(kindNames, uint32(space))),
+		UpperBound: beyond(ns.stem(kindNames, uint32(space))),
+	})
+	if err != nil {
+		return 0, err
+	}
+	var size uint32
+	if it.Last() {
+		size = field(it.Key(), 1)
+		err = eachName(it.Value(), func([]byte) { size++ })
+	}
+	return size, errors.Join(err, it.Close())
+}
+
+type dictionaryKey struct {
+	ns    *Namespace
+	space Space
+}
+
+type nameKey struct {
+	dictionaryKey
+	name string
+}
+
+// addedNames are the names that a batch adds to one dictionary.
+type addedNames struct {
+	dictionaryKey
+	first uint32 // the id of names[0]
+	names []string
+	kept  int // how many of them belong to committed transactions
+}
+
+// Intern returns the id of a name, giving it the next one if it has none.
+func (t *Txn) Intern(space Space, name string) uint32 {
+	if id, ok := t.ID(space, name); ok {
+		return id
+	}
+	b, dictionary := t.batch, dictionaryKey{t.ns, space}
+	added := b.names[dictionary]
+	if added == nil {
+		size, err := t.ns.dictionarySize(space)
+		if err != nil {
+			t.fail(err)
+			return 0
+		}
+		added = &addedNames{dictionaryKey: dictionary, first: size}
+		b.names[dictionary] = added
+	}
+	id := added.first + uint32(len(added.names))
+	if id > MaxID {
+		t.fail(ErrFull)
+		return 0
+	}
+	if len(added.names) == added.kept {
+		t.grown = append(t.grown, added)
+	}
+	added.names = append(added.names, name)
+	b.ids[nameKey{dictionary, name}] = id
+
+	b.key = t.ns.idKey(b.key[:0], space, name)
+	b.value = binary.AppendUvarint(binary.AppendUvarint(b.value[:0], uint64(id)), t.revision)
+	t.fail(b.pending.Set(b.key, b.value, nil))
+	return id
+}
+
+// write stores the names by id, in one run for each page.
+func (a *addedNames) write(batch *pebble.Batch) error {
+	var run []byte
+	start := a.first
+	for i, name := range a.names {
+		run = append(binary.AppendUvarint(run, uint64(len(name))), name...)
+		if next := a.first + uint32(i) + 1; next%pageSize == 0 || i == len(a.names)-1 {
+			if err := batch.Set(bare(a.ns.stem(kindNames, uint32(a.space), start)), run, nil); err != nil {
+				return err
+			}
+			run, start = run[:0], next
+		}
+	}
+	return nil
+}
+
+// publish tells the cache of names that Pebble now has.
+func (a *addedNames) publish() {
+	cache, size := a.ns.store.cache, a.first+uint32(len(a.names))
+	a.ns.sizes[a.space] = size
+	for number := a.first / pageSize; number <= size/pageSize; number++ {
+		cache.replace(a.ns.cacheKey(kindNames, a.space, number, 0), nil)
+	}
+	for i, name := range a.names {
+		cache.hints.put(cache.hints.tag(a.ns.owner, a.space, name), a.first+uint32(i))
+	}
+}

@@ -1,0 +1,72 @@
+package bitmap
+
+import "math/bits"
+
+// pageSize is how many neighbouring ids are cached together. Ids are dense, so
+// a page spreads the cost of a cache entry over many tiny sets, and answers
+// "empty" for the rest from one word.
+const pageSize = 64
+
+// A page holds the heads of pageSize consecutive sets, without pointers.
+//
+// With n sets present, words[:n+1] are offsets into words, and the k'th present
+// set lies between the k'th offset and the next: its ids, or for a large set
+// its size and the two halves of its version.
+type page struct {
+	present uint64
+	large   uint64
+	words   []uint32
+}
+
+func packPage(heads *[pageSize]head) page {
+	var p page
+	size := 1
+	for i := range heads {
+		switch h := &heads[i]; {
+		case h.isLarge():
+			p.large |= 1 << i
+			size += 3
+		case h.isEmpty():
+			continue
+		default:
+			size += len(h.ids)
+		}
+		p.present |= 1 << i
+		size++
+	}
+	if p.present == 0 {
+		return p
+	}
+	p.words = make([]uint32, bits.OnesCount64(p.present)+1, size)
+	p.words[0] = uint32(len(p.words))
+	for k, rest := 1, p.present; rest != 0; k, rest = k+1, rest&(rest-1) {
+		if h := &heads[bits.TrailingZeros64(rest)]; h.isLarge() {
+			p.words = append(p.words, h.size, uint32(h.version>>32), uint32(h.version))
+		} else {
+			p.words = append(p.words, h.ids...)
+		}
+		p.words[k] = uint32(len(p.words))
+	}
+	return p
+}
+
+func (p *page) unpack(heads *[pageSize]head) {
+	for i := range heads {
+		heads[i] = p.head(uint32(i))
+	}
+}
+
+func (p *page) has(id uint32) bool { return p.present&(1<<(id%pageSize)) != 0 }
+
+func (p *page) head(id uint32) head {
+	bit := uint64(1) << (id % pageSize)
+	if p.present&bit == 0 {
+		return head{}
+	}
+	k := bits.OnesCount64(p.present & (bit - 1))
+	w := p.words[p.words[k]:p.words[k+1]:p.words[k+1]]
+	if p.large&bit != 0 {
+		return head{size: w[0], version: uint64(w[1])<<32 | uint64(w[2])}
+	}
+	return head{ids: w}
+}

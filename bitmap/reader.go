@@ -1,0 +1,206 @@
+package bitmap
+
+import (
+	"errors"
+	"iter"
+	"math"
+	"math/bits"
+	"slices"
+)
+
+// ErrCollected means that a revision is older than its namespace's horizon, or
+// that the store was restored after the namespace was opened.
+var ErrCollected = errors.New("the revision is no longer retained")
+
+// A Reader reads one namespace at one revision. It is cheap to make, and is not
+// for concurrent use.
+//
+// Its methods return no errors. After a failure they return empty results, and
+// Err reports it, so an algorithm over many sets checks once, at its end.
+type Reader struct {
+	ns       *Namespace
+	revision uint64
+	txn      *Txn // whose uncommitted writes are seen; usually nil
+	err      error
+}
+
+// At returns a reader of the namespace as it was at revision.
+func (ns *Namespace) At(revision uint64) Reader { return Reader{ns: ns, revision: revision} }
+
+// Err returns nil if all that r has returned so far is true.
+func (r *Reader) Err() error {
+	// Collection may have overtaken the reader at any point, even unnoticed
+	// behind a cached page. The horizon rises first, so this check is enough.
+	if horizon := r.ns.horizon.Load(); r.revision < horizon || horizon == retired {
+		return ErrCollected
+	}
+	return r.err
+}
+
+func (r *Reader) fail(err error) {
+	if r.err == nil {
+		r.err = err
+	}
+}
+
+// Get returns one set.
+func (r *Reader) Get(space Space, id uint32) Set {
+	return r.set(space, id, r.page(space, id/pageSize))
+}
+
+// Image returns the union of the sets with the given ids.
+func (r *Reader) Image(space Space, ids Set) Set {
+	var u Union
+	r.eachPresent(space, ids, func(id uint32, p *page) { u.Or(r.set(space, id, p)) })
+	return u.Set()
+}
+
+// Holders returns those of ids whose set is not empty.
+func (r *Reader) Holders(space Space, ids Set) Set {
+	var holders []uint32
+	r.eachPresent(space, ids, func(id uint32, _ *page) { holders = append(holders, id) })
+	return fromSorted(holders)
+}
+
+// eachPresent calls fn for each of ids whose set is not empty. It looks up each
+// page once, and leaves a page as soon as it has no further sets.
+func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, *page)) {
+	var p *page
+	number := uint32(math.MaxUint32)
+	c := ids.cursor()
+	for id, ok := c.next(); ok; id, ok = c.next() {
+		if id/pageSize != number {
+			number = id / pageSize
+			p = r.page(space, number)
+		}
+		if p.has(id) {
+			fn(id, p)
+		} else if p.present>>(id%pageSize) == 0 {
+			c.skipTo(id | (pageSize - 1))
+		}
+	}
+}
+
+// Scan yields the sets of a space that are not empty, in order of id, starting
+// at first. In a transaction, it may miss sets written while it runs.
+func (r *Reader) Scan(space Space, first uint32) iter.Seq2[uint32, Set] {
+	return func(yield func(uint32, Set) bool) {
+		var staged []uint32
+		if r.txn != nil {
+			staged = r.txn.stagedPages(space)
+		}
+		for number, ok := first/pageSize, true; ok && number <= math.MaxUint32/pageSize; {
+			p := r.page(space, number)
+			for rest := p.present; rest != 0; rest &= rest - 1 {
+				id := number*pageSize + uint32(bits.TrailingZeros64(rest))
+				if id >= first && !yield(id, r.set(space, id, p)) {
+					return
+				}
+			}
+			if number++; p.present == 0 {
+				number, ok = r.nextPage(space, number, staged)
+			}
+		}
+	}
+}
+
+// nextPage skips the pages from number on that are certainly empty.
+func (r *Reader) nextPage(space Space, number uint32, staged []uint32) (uint32, bool) {
+	if r.err != nil || number > math.MaxUint32/pageSize {
+		return 0, false
+	}
+	next, ok, err := r.ns.nextPage(space, number)
+	r.fail(err)
+	if i, _ := slices.BinarySearch(staged, number); i < len(staged) && (!ok || staged[i] < next) {
+		return staged[i], true
+	}
+	return next, ok
+}
+
+// Value returns one value, or "" if it is absent.
+func (r *Reader) Value(space Space, id, sub uint32) string {
+	key := r.ns.cacheKey(kindValue, space, id, uint64(sub))
+	read := func(e *entry, revision uint64) error {
+		value, written, err := r.ns.store.version(bare(r.ns.stem(kindValue, uint32(space), id, sub)), revision)
+		e.text, e.since = string(value), written
+		return err
+	}
+	e := r.lookup(&key)
+	if e == nil {
+		e = r.load(key, func(e *entry) error { return read(e, newest) })
+	}
+	if e.since > r.revision {
+		e = &entry{}
+		r.fail(read(e, r.revision))
+	}
+	return e.text
+}
+
+func (r *Reader) page(space Space, number uint32) *page {
+	key := r.ns.cacheKey(kindSet, space, number, 0)
+	e := r.lookup(&key)
+	if e == nil {
+		e = r.load(key, func(e *entry) error { return r.ns.readPage(e, newest) })
+	}
+	if e.since > r.revision {
+		key.sub = r.revision + 1 // zero is the current page
+		if e = r.lookup(&key); e == nil {
+			e = r.load(key, func(e *entry) error { return r.ns.readPage(e, r.revision) })
+		}
+	}
+	return &e.page
+}
+
+func (r *Reader) set(space Space, id uint32, p *page) Set {
+	h := p.head(id)
+	if !h.isLarge() {
+		return Set{few: h.ids}
+	}
+	return r.large(space, id, h.version)
+}
+
+func (r *Reader) large(space Space, id uint32, version uint64) Set {
+	if r.txn != nil {
+		if s, ok := r.txn.stagedLarge(space, id); ok {
+			return s
+		}
+	}
+	key := r.ns.cacheKey(kindChunk, space, id, version)
+	e := r.lookup(&key)
+	if e == nil {
+		e = r.load(key, func(e *entry) error {
+			found, err := r.ns.readChunks(space, id, version)
+			if err == nil {
+				e.large = found.join().many
+			}
+			return err
+		})
+	}
+	return Set{many: e.large}
+}
+
+// lookup returns an entry without reading Pebble, or nil.
+func (r *Reader) lookup(key *cacheKey) *entry {
+	if r.txn != nil {
+		if e := r.txn.staged(key); e != nil {
+			return e
+		}
+	}
+	return r.ns.store.cache.get(key)
+}
+
+// load returns the entry that read fills in, or an empty one after a failure.
+func (r *Reader) load(key cacheKey, read func(*entry) error) *entry {
+	if r.err == nil {
+		e, err := r.ns.store.cache.load(key, read)
+		if err == nil {
+			return e
+		}
+		r.fail(err)
+	}
+	return &entry{}
+}
+
+func (ns *Namespace) cacheKey(kind uint32, space Space, id uint32, sub uint64) cacheKey {
+	return cacheKey{owner: ns.owner, kind: kind, space: space, id: id, sub: sub}
+}

@@ -1,0 +1,134 @@
+package index
+
+import (
+	"encoding/binary"
+	"errors"
+	"time"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
+
+// A Batch applies a stretch of a log: many transactions, each with its own
+// revision, that are stored and become visible together.
+type Batch struct {
+	db         *DB
+	sets       *bitmap.Batch
+	tenants    map[string]*draft
+	lastTenant uint32
+}
+
+// A draft is a tenant as the batch has it so far.
+type draft struct {
+	*tenant
+	state  *state
+	schema *compiled
+}
+
+// NewBatch starts a batch, once the last one is closed.
+func (db *DB) NewBatch() *Batch {
+	db.writing.Lock()
+	return &Batch{db: db, sets: db.store.NewBatch(), tenants: map[string]*draft{}, lastTenant: db.lastTenant}
+}
+
+// Close ends the batch, and discards it if it was not committed.
+func (b *Batch) Close() {
+	_ = b.sets.Close() // only returns memory
+	b.db.writing.Unlock()
+}
+
+// Apply adds a transaction to the batch, creating the tenant if need be. After
+// a refusal the batch can go on. After any other error it must be discarded.
+func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, error) {
+	d, err := b.draft(tenant, now)
+	if err != nil {
+		return Result{}, err
+	}
+	switch last := d.state.Sequence; {
+	case tx.Sequence == 0 || tx.Sequence == last+1:
+	case tx.Sequence <= last:
+		return Result{Version: d.state.Version, Repeated: true}, nil
+	default:
+		return Result{}, refuse(SequenceGap, "sequence %d follows %d: entry %d is missing", tx.Sequence, last, last+1)
+	}
+	if err := tx.Check(); err != nil {
+		return Result{}, err
+	}
+
+	w := newWriter(b.sets, d, tx, now)
+	err = w.run()
+	if err != nil {
+		w.txn.Abort()
+	} else {
+		err = w.txn.Commit()
+	}
+	// A refusal that rests on a failed read is no refusal.
+	if readErr := w.txn.Err(); errors.Is(readErr, bitmap.ErrFull) {
+		err = refuse(OverLimit, "a type has run out of ids")
+	} else if readErr != nil {
+		err = readErr
+	}
+	if err != nil {
+		return Result{}, err
+	}
+
+	if d.state.Revision == 0 {
+		b.lastTenant = d.id
+		if err := b.sets.SetRecord(tenantRecord+tenant, binary.AppendUvarint(nil, uint64(d.id))); err != nil {
+			return Result{}, err
+		}
+	}
+	d.state, d.schema = &w.state, w.schema
+	b.tenants[tenant] = d
+	w.result.Version = d.state.Version
+	return w.result, nil
+}
+
+func (b *Batch) draft(name string, now time.Time) (*draft, error) {
+	if d := b.tenants[name]; d != nil {
+		return d, nil
+	}
+	if t := b.db.tenant(name); t != nil {
+		d := &draft{tenant: t, state: t.newest.Load()}
+		r := t.sets.At(d.state.Revision)
+		var err error
+		d.schema, err = t.schema(&r, d.state.schema)
+		return d, err
+	}
+	if err := CheckTenantName(name); err != nil {
+		return nil, err
+	}
+	sets, err := b.db.store.Namespace(b.lastTenant + 1)
+	return &draft{
+		tenant: &tenant{id: b.lastTenant + 1, sets: sets},
+		state:  &state{Version: Version{Epoch: now.UnixNano()}},
+		schema: noSchema,
+	}, err
+}
+
+// Commit stores the batch atomically, together with its position in the log,
+// and makes it visible. It does not wait for the disk: after a crash, apply the
+// log again from [DB.Applied].
+func (b *Batch) Commit(position uint64) error {
+	if err := b.sets.SetRecord(appliedRecord, binary.AppendUvarint(nil, position)); err != nil {
+		return err
+	}
+	if err := b.commit(false); err != nil {
+		return err
+	}
+	b.db.applied.Store(position)
+	return nil
+}
+
+func (b *Batch) commit(sync bool) error {
+	if err := b.sets.Commit(sync); err != nil {
+		return err
+	}
+	b.db.lastTenant = b.lastTenant
+	for name, d := range b.tenants {
+		d.schemaSlot(d.schema.number).Store(d.schema)
+		if d.newest.Swap(d.state) == nil {
+			b.db.tenants.Load().Store(name, d.tenant)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,114 @@
+package index
+
+import (
+	"context"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/eval"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// A Query asks whether a subject holds a permission, or a relation, on an
+// object. [View.Objects] leaves Object.ID open, and [View.Subjects] Subject.ID.
+type Query struct {
+	Object     Object
+	Permission string
+	Subject    Subject
+	// Context gives caveats the parameters that their tuples do not, as the
+	// values that encoding/json decodes.
+	Context map[string]any
+}
+
+// Access is the answer to a query.
+type Access uint8
+
+// The answers, in order.
+const (
+	Denied      Access = iota
+	Conditional        // it depends on a caveat that lacks context
+	Allowed
+)
+
+func (a Access) String() string { return [...]string{"denied", "conditional", "allowed"}[a] }
+
+// A Decision is an answer with what would settle it.
+type Decision struct {
+	Access Access
+	// Missing names parameters whose values are enough to settle a
+	// conditional answer. Not all may be needed.
+	Missing []string
+}
+
+// Check answers a query. An object or a subject that no tuple names is no error.
+func (v View) Check(ctx context.Context, q Query) (Decision, error) {
+	a, err := v.ask(&q)
+	if err != nil {
+		return Decision{}, err
+	}
+	return a.check(ctx, &q)
+}
+
+func (a *asking) check(ctx context.Context, q *Query) (Decision, error) {
+	object, e := a.object(q.Object.ID)
+	if e == nil {
+		e = a.subject(q.Subject.ID)
+	}
+	if e != nil {
+		return Decision{}, e
+	}
+	if q.Subject.ID == q.Object.ID && a.Subject.Type == a.node.Type {
+		object = a.Subject.ID // the same, whether or not it is known
+	}
+	answer, err := a.Check(ctx, a.node, object)
+	if err := outcome(a.reader, err); err != nil {
+		return Decision{}, err
+	}
+	return a.decide(answer.Sure, answer.Possible), nil
+}
+
+// An asking is a query, checked against the schema and ready to evaluate.
+type asking struct {
+	eval.Query
+	node   *plan.Node
+	reader *bitmap.Reader
+}
+
+func (v View) ask(q *Query) (*asking, error) {
+	c, r, err := v.compiled()
+	if err != nil {
+		return nil, err
+	}
+	a := &asking{Query: eval.Query{Plan: c.plan, Sets: r, Now: v.now, Context: q.Context}, reader: r}
+	var e *Error
+	if a.node, e = findNode(c.plan, q.Object.Type, q.Permission); e != nil {
+		return nil, e
+	}
+	if a.Subject.Type, e = findType(c.plan, q.Subject.Type); e != nil {
+		return nil, e
+	}
+	if q.Subject.Relation != "" {
+		if a.Subject.Node, e = findNode(c.plan, q.Subject.Type, q.Subject.Relation); e != nil {
+			return nil, e
+		}
+	}
+	return a, nil
+}
+
+func (a *asking) object(name string) (uint32, *Error) {
+	return idOf(a.reader, a.node.Type, name, unknownObject)
+}
+
+func (a *asking) subject(name string) (e *Error) {
+	a.Subject.ID, e = idOf(a.reader, a.Subject.Type, name, unknownSubject)
+	return e
+}
+
+func (a *asking) decide(sure, possible bool) Decision {
+	switch {
+	case sure:
+		return Decision{Access: Allowed}
+	case possible:
+		return Decision{Access: Conditional, Missing: a.Missing}
+	}
+	return Decision{}
+}

@@ -1,0 +1,172 @@
+package index
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
+
+// Options adjust a [DB]. The zero value is ready to use.
+type Options struct {
+	// CacheSize bounds the memory that holds data read from disk, in bytes.
+	// The default is 256 MiB.
+	CacheSize int64
+	// History is how long a revision stays readable after the next one was
+	// applied. The default is 24 hours.
+	History time.Duration
+	// FS is the file system. The default is the operating system's.
+	FS vfs.FS
+}
+
+// The store's records.
+const (
+	appliedRecord = "applied"
+	tenantRecord  = "tenant/" // followed by the name; holds the id of its namespace
+)
+
+// A DB is an index of any number of tenants. It is safe for concurrent use.
+type DB struct {
+	store   *bitmap.Store
+	cache   *bitmap.Cache
+	history time.Duration
+
+	tenants atomic.Pointer[sync.Map] // by name, *tenant
+	applied atomic.Uint64
+
+	writing    sync.Mutex // held by the open batch, and guards lastTenant
+	lastTenant uint32
+	collecting sync.Mutex
+}
+
+// Open opens the index in dir, and creates it if there is none.
+func Open(dir string, options Options) (*DB, error) {
+	cache := bitmap.NewCache(cmp.Or(options.CacheSize, 256<<20))
+	store, err := bitmap.Open(cmp.Or(options.FS, vfs.Default), dir, cache)
+	if err != nil {
+		cache.Close()
+		return nil, err
+	}
+	db := &DB{store: store, cache: cache, history: cmp.Or(options.History, 24*time.Hour)}
+	if err := db.load(); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+func (db *DB) load() error {
+	records, err := db.store.Records()
+	if err != nil {
+		return fmt.Errorf("read tenants: %w", err)
+	}
+	var tenants sync.Map
+	for key, value := range records {
+		if name, ok := strings.CutPrefix(key, tenantRecord); ok {
+			id, _ := binary.Uvarint(value)
+			t, err := openTenant(db.store, uint32(id))
+			if err != nil {
+				return fmt.Errorf("open tenant %q: %w", name, err)
+			}
+			tenants.Store(name, t)
+			db.lastTenant = max(db.lastTenant, t.id)
+		}
+	}
+	db.tenants.Store(&tenants)
+	applied, _ := binary.Uvarint(records[appliedRecord])
+	db.applied.Store(applied)
+	return nil
+}
+
+// Close closes the index. All other calls must have returned.
+func (db *DB) Close() error {
+	defer db.cache.Close()
+	return db.store.Close()
+}
+
+func (db *DB) tenant(name string) *tenant {
+	found, _ := db.tenants.Load().Load(name)
+	t, _ := found.(*tenant)
+	return t
+}
+
+// Tenants returns the names of all tenants, in order.
+func (db *DB) Tenants() []string {
+	var names []string
+	for name := range db.tenants.Load().Range {
+		names = append(names, name.(string))
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Apply makes one transaction durable, creating the tenant if need be.
+func (db *DB) Apply(tenant string, tx *Transaction, now time.Time) (Result, error) {
+	b := db.NewBatch()
+	defer b.Close()
+	result, err := b.Apply(tenant, tx, now)
+	if err == nil {
+		err = b.commit(true)
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	return result, nil
+}
+
+// Applied returns the position given to the last [Batch.Commit] that the index holds.
+func (db *DB) Applied() uint64 { return db.applied.Load() }
+
+// Sync makes every committed batch durable.
+func (db *DB) Sync() error { return db.store.Sync() }
+
+// Collect frees the space of the revisions that are past the history at now.
+// It reads all the data of each tenant that has such revisions, so call it a
+// few times in each span of history. Reads and writes go on meanwhile.
+func (db *DB) Collect(ctx context.Context, now time.Time) error {
+	db.collecting.Lock()
+	defer db.collecting.Unlock()
+	cutoff := now.Add(-db.history)
+	for name, found := range db.tenants.Load().Range {
+		t := found.(*tenant)
+		oldest, err := t.search(t.newest.Load().Revision, func(s *state) bool { return s.time.After(cutoff) })
+		if err == nil && oldest != nil && oldest.Revision > t.sets.Horizon() {
+			err = t.sets.Collect(ctx, oldest.Revision)
+		}
+		if err != nil {
+			return fmt.Errorf("tenant %q: %w", name, err)
+		}
+	}
+	return nil
+}
+
+// A Snapshot is a whole index as it was at one moment. WriteTo streams it, the
+// same bytes each time, in the form that [DB.Restore] reads.
+type Snapshot interface {
+	io.WriterTo
+	io.Closer
+}
+
+// Snapshot pins the present state of the index, without stopping writes.
+func (db *DB) Snapshot() Snapshot { return db.store.Snapshot() }
+
+// Restore atomically replaces the whole index with a snapshot. A damaged one
+// changes nothing. Views taken earlier fail from then on.
+func (db *DB) Restore(r io.Reader) error {
+	db.writing.Lock()
+	defer db.writing.Unlock()
+	if err := db.store.Restore(r); err != nil {
+		return err
+	}
+	return db.load()
+}

@@ -1,0 +1,102 @@
+package index
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/caveat"
+	"github.com/rosette-index/rosette/index/internal/eval"
+)
+
+// A Reason is the kind of a refusal.
+type Reason string
+
+// The reasons for refusing a transaction or a query.
+const (
+	Malformed          Reason = "malformed"           // a name, id, tuple or filter is not well formed
+	OverLimit          Reason = "over limit"          // something is larger than a stated limit
+	SchemaSyntax       Reason = "schema syntax"       // a schema cannot be parsed
+	SchemaType         Reason = "schema type"         // a schema refers to what it lacks, or breaks a rule
+	OrphanedTuple      Reason = "orphaned tuple"      // a new schema does not allow a stored tuple
+	UnknownType        Reason = "unknown type"        // the schema has no such definition
+	UnknownRelation    Reason = "unknown relation"    // the definition has no such relation or permission
+	WriteToPermission  Reason = "write to permission" // a tuple names a permission as its relation
+	SubjectNotAllowed  Reason = "subject not allowed" // the relation does not take that subject or condition
+	WildcardNotAllowed Reason = "wildcard"            // a wildcard stands where one object must
+	CaveatParameter    Reason = "caveat parameter"    // a context has an unknown parameter, or one of the wrong type
+	CaveatFailed       Reason = "caveat failed"       // a caveat could not be evaluated
+	ConflictingUpdates Reason = "conflicting updates" // a transaction changes one tuple in two ways
+	TupleExists        Reason = "tuple exists"        // a tuple to create is already there
+	PreconditionFailed Reason = "precondition failed" // a precondition does not hold
+	TooManyToDelete    Reason = "too many to delete"  // a deletion matches more than its limit
+	SequenceGap        Reason = "sequence gap"        // a transaction's sequence skips a number
+	RevisionExpired    Reason = "revision expired"    // a revision is older than the history kept
+	RevisionUnknown    Reason = "revision unknown"    // a revision does not exist yet
+	NegativeCycle      Reason = "negative cycle"      // an answer depends on its own exclusion
+)
+
+// An Error is a refusal. Fields after Message are set where they apply.
+type Error struct {
+	Reason  Reason
+	Message string
+
+	Update       int // counting from 1, the update at fault
+	Line, Column int // in a schema
+
+	Type, Relation    string
+	Caveat, Parameter string
+	Tuple             string
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func refuse(reason Reason, format string, args ...any) *Error {
+	return &Error{Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+// about adds to a refusal the update that caused it.
+func (e *Error) about(update int, t Tuple) *Error {
+	e.Update, e.Tuple = update+1, t.String()
+	e.Message = fmt.Sprintf("tuple %s: %s", quote(e.Tuple), e.Message)
+	return e
+}
+
+// quote makes text that a user gave safe and short enough for a message.
+func quote(s string) string {
+	const most = 200
+	if len(s) > most {
+		return fmt.Sprintf("%q...", s[:most])
+	}
+	return fmt.Sprintf("%q", s)
+}
+
+// caveatRefusal describes a caveat's complaint about a context.
+func caveatRefusal(name string, err error) *Error {
+	e := &Error{Reason: CaveatFailed, Message: err.Error(), Caveat: name}
+	if parameter, ok := errors.AsType[*caveat.ParameterError](err); ok {
+		e.Reason, e.Parameter = CaveatParameter, parameter.Parameter
+	}
+	return e
+}
+
+// outcome returns the error of a query. A failure to read comes first, since
+// it may have caused the other.
+func outcome(r *bitmap.Reader, err error) error {
+	if readErr := r.Err(); readErr != nil {
+		err = readErr
+	}
+	if err == nil {
+		return nil
+	}
+	if failed, ok := errors.AsType[*eval.CaveatError](err); ok {
+		return caveatRefusal(failed.Caveat, failed.Err)
+	}
+	switch {
+	case errors.Is(err, eval.ErrParadox):
+		return refuse(NegativeCycle, "%v", err)
+	case errors.Is(err, bitmap.ErrCollected):
+		return refuse(RevisionExpired, "%v", err)
+	}
+	return err
+}

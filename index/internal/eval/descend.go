@@ -1,0 +1,195 @@
+package eval
+
+import (
+	"context"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// Check reports whether the query's subject holds a node on an object.
+func (q *Query) Check(ctx context.Context, n *plan.Node, object uint32) (Answer[bool], error) {
+	q.ctx = ctx
+	d := descent{Query: q, checking: true}
+	objects := bitmap.Of(object)
+	return answer(q,
+		func(m mode) bool { return d.search(n, objects, m).Everyone },
+		func(a, b bool) bool { return a == b })
+}
+
+// Subjects finds who holds a node on an object, among subjects of the same
+// shape as the query's.
+func (q *Query) Subjects(ctx context.Context, n *plan.Node, object uint32) (Answer[Audience], error) {
+	q.ctx = ctx
+	d := descent{Query: q}
+	objects := bitmap.Of(object)
+	return answer(q, func(m mode) Audience { return d.search(n, objects, m) }, Audience.same)
+}
+
+// A descent walks from objects towards subjects.
+type descent struct {
+	*Query
+	// checking narrows the world to the query's subject, so that an audience
+	// is either everyone or empty.
+	checking bool
+
+	gates   int // how many have been evaluated
+	settled map[gateKey]Audience
+	solver  *solver // the innermost one running
+}
+
+// A search finds who holds a union on any of some objects. Union distributes
+// over sets of objects, so this is reachability, a set at a time.
+type search struct {
+	*descent
+	mode  mode
+	found crowd
+}
+
+// A frontier is the objects on which a search has reached one node.
+type frontier struct {
+	node        *plan.Node
+	seen, fresh bitmap.Set // fresh is the part of seen that is yet to be visited
+}
+
+func (d *descent) search(n *plan.Node, objects bitmap.Set, m mode) Audience {
+	s := search{descent: d, mode: m}
+	var buffer [4]frontier
+	frontiers := append(buffer[:0], frontier{n, objects, objects})
+	for i := 0; i < len(frontiers) && !s.done(); {
+		f := frontiers[i]
+		if f.fresh.IsEmpty() {
+			i++
+			continue
+		}
+		frontiers[i].fresh = bitmap.Set{}
+		frontiers, i = s.jump(f.node, f.fresh, frontiers), 0
+	}
+	return s.found.audience()
+}
+
+func (s *search) done() bool { return s.checking && s.found.everyone || s.stopped() }
+
+// jump visits a node on objects, and on all that its closure leads to.
+func (s *search) jump(n *plan.Node, objects bitmap.Set, frontiers []frontier) []frontier {
+	frontiers = s.visit(n, objects, frontiers)
+	if n.Closure == nil {
+		return frontiers
+	}
+	for _, member := range n.Closure.Members {
+		if s.done() {
+			break
+		}
+		var reached bitmap.Set
+		if s.checking && member.Terminal {
+			reached = s.meet(n, objects, member)
+		} else {
+			reached = s.Sets.Image(n.Closure.Reach[n.Member][member.Member], objects)
+		}
+		if !reached.IsEmpty() {
+			frontiers = s.visit(member, reached, frontiers)
+		}
+	}
+	return frontiers
+}
+
+// meet returns what objects reach of a terminal member, leaving out those whose
+// tuples do not mention the subject. It works from whichever end is smaller, so
+// neither the depth nor the size of a group costs anything.
+func (s *search) meet(n *plan.Node, objects bitmap.Set, member *plan.Node) bitmap.Set {
+	var u bitmap.Union
+	if s.isSubject(member) {
+		u.Add(s.Subject.ID)
+	}
+	for _, f := range member.Direct {
+		if id, ok := s.names(f); ok {
+			u.Or(s.Sets.Get(f.Plain.Reverse, id))
+			if f.HasGuarded {
+				u.Or(s.Sets.Get(f.Guarded.Reverse, id))
+			}
+		}
+	}
+	mentions := u.Set()
+	if mentions.Len() < objects.Len() {
+		for id := range mentions.All() {
+			if s.Sets.Get(n.Closure.ReachedBy[member.Member][n.Member], id).Intersects(objects) {
+				u.Add(id)
+			}
+		}
+	} else {
+		for id := range objects.All() {
+			u.Or(s.Sets.Get(n.Closure.Reach[n.Member][member.Member], id).And(mentions))
+		}
+	}
+	return u.Set()
+}
+
+// visit evaluates a union's terms on objects, and queues where its hops lead.
+func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) []frontier {
+	if s.isSubject(n) {
+		if !s.checking {
+			s.found.in.Or(objects)
+		} else if objects.Contains(s.Subject.ID) {
+			s.found.add(everyone)
+		}
+	}
+	for _, f := range n.Direct {
+		if id, ok := s.names(f); ok && !s.done() {
+			s.visitDirect(f, id, objects)
+		}
+	}
+	for _, hop := range n.Hops {
+		if hop.Form.HasPlain && !hop.Closed && !s.done() {
+			frontiers = advance(frontiers, hop.Target, s.Sets.Image(hop.Form.Plain.Forward, objects))
+		}
+		if hop.Form.HasGuarded && !s.done() {
+			frontiers = advance(frontiers, hop.Target, s.guardedSubjects(hop.Form, objects, s.mode))
+		}
+	}
+	for _, g := range n.Gates {
+		for object := range objects.All() {
+			if s.done() {
+				break
+			}
+			s.found.add(s.gate(gateKey{g, object, s.mode}))
+		}
+	}
+	return frontiers
+}
+
+func (s *search) visitDirect(f *plan.Form, subject uint32, objects bitmap.Set) {
+	if !s.checking && !f.Wildcard {
+		s.found.in.Or(s.Sets.Image(f.Plain.Forward, objects))
+		if f.HasGuarded {
+			s.found.in.Or(s.guardedSubjects(f, objects, s.mode))
+		}
+		return
+	}
+	if f.HasPlain && s.Sets.Get(f.Plain.Reverse, subject).Intersects(objects) {
+		s.found.add(everyone)
+		return
+	}
+	if f.HasGuarded {
+		for object := range s.Sets.Get(f.Guarded.Reverse, subject).And(objects).All() {
+			if s.judge(f, object, subject).passes(s.mode) {
+				s.found.add(everyone)
+				return
+			}
+		}
+	}
+}
+
+// advance adds objects to a node's frontier.
+func advance(frontiers []frontier, n *plan.Node, objects bitmap.Set) []frontier {
+	if objects.IsEmpty() {
+		return frontiers
+	}
+	for i := range frontiers {
+		if f := &frontiers[i]; f.node == n {
+			objects = objects.AndNot(f.seen)
+			f.seen, f.fresh = f.seen.Or(objects), f.fresh.Or(objects)
+			return frontiers
+		}
+	}
+	return append(frontiers, frontier{n, objects, objects})
+}

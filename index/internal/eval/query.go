@@ -1,0 +1,252 @@
+// Package eval answers questions about one revision of one tenant, by
+// operations on sets.
+//
+// There are two directions. A descent (descend.go) starts at an object and
+// finds the subjects that hold a node on it; a check is a descent that looks
+// for one subject, and so can stop early. An ascent (ascend.go) starts at a
+// subject and finds the objects on which it holds a node. Both cross any depth
+// of plain nesting in one jump, by a closure, and step through the rest.
+//
+// # Modes
+//
+// Answers have three values, but each walk is Boolean. It runs in a mode that
+// says what to assume where the data does not tell, and the right side of an
+// exclusion runs in the opposite mode. Assuming that undecided caveats fail
+// finds what is allowed; assuming that they hold finds what is not denied.
+// Most queries meet no such caveat, and so walk once.
+//
+// Cycles mean the least fixpoint. A cycle through the right side of an
+// exclusion may have none, and is given its well-founded meaning: a lower and
+// an upper bound are tightened in turn until they stop moving. The choice of
+// bound is the mode's second assumption. If it changes the answer, then there
+// is no answer, and the query fails with [ErrParadox].
+package eval
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/guard"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// Sets is all that evaluation reads. The methods are [bitmap.Reader]'s, and as
+// there, the caller must check for a failure before it believes an answer.
+type Sets interface {
+	Get(space bitmap.Space, id uint32) bitmap.Set
+	Image(space bitmap.Space, ids bitmap.Set) bitmap.Set
+	Holders(space bitmap.Space, ids bitmap.Set) bitmap.Set
+	Value(space bitmap.Space, id, sub uint32) string
+}
+
+// ErrParadox means that an answer depends on its own negation.
+var ErrParadox = errors.New("the answer depends on a cycle of tuples that passes through the right side of an exclusion")
+
+// A CaveatError is a caveat that could not be evaluated.
+type CaveatError struct {
+	Caveat string
+	Err    error
+}
+
+func (e *CaveatError) Error() string { return e.Err.Error() }
+func (e *CaveatError) Unwrap() error { return e.Err }
+
+// A Subject is an object, or with Node a userset.
+type Subject struct {
+	Type *plan.Type
+	Node *plan.Node
+	ID   uint32
+}
+
+// A Query holds what one question needs. It answers only one.
+type Query struct {
+	Plan    *plan.Plan
+	Sets    Sets
+	Now     time.Time
+	Context map[string]any
+	Subject Subject
+
+	// Missing lists the parameters that caveats lacked along the way.
+	Missing []string
+
+	ctx      context.Context
+	steps    uint
+	err      error
+	assumed  mode // the assumptions that have mattered so far
+	verdicts map[guard.Guard]verdict
+}
+
+type mode uint8
+
+const (
+	caveatsHold mode = 1 << iota
+	upperBound
+)
+
+func (m mode) opposite() mode { return m ^ (caveatsHold | upperBound) }
+
+// An Answer is what is allowed, and what is allowed or conditional.
+type Answer[T any] struct{ Sure, Possible T }
+
+// answer walks in each mode that can matter.
+func answer[T any](q *Query, walk func(mode) T, same func(a, b T) bool) (Answer[T], error) {
+	bounded := func(m mode) T {
+		lower := walk(m)
+		if q.assumed&upperBound != 0 && !same(lower, walk(m|upperBound)) {
+			q.fail(ErrParadox)
+		}
+		return lower
+	}
+	var a Answer[T]
+	a.Sure = bounded(0)
+	if a.Possible = a.Sure; q.assumed&caveatsHold != 0 {
+		a.Possible = bounded(caveatsHold)
+	}
+	if q.err != nil {
+		return Answer[T]{}, q.err
+	}
+	return a, nil
+}
+
+func (q *Query) fail(err error) {
+	if q.err == nil {
+		q.err = err
+	}
+}
+
+// stopped counts a step of work, and reports whether to give up.
+func (q *Query) stopped() bool {
+	if q.steps++; q.steps%64 == 0 {
+		q.fail(q.ctx.Err())
+	}
+	return q.err != nil
+}
+
+// isSubject reports whether a union is held on an object by the subject that
+// is that very object, or a userset of it.
+func (q *Query) isSubject(n *plan.Node) bool {
+	if q.Subject.Node != nil {
+		return slices.Contains(n.Includes, q.Subject.Node)
+	}
+	return n.Self && n.Type == q.Subject.Type
+}
+
+// names returns the id by which a form's tuples would name the subject. A
+// wildcard stands for objects, never for usersets.
+func (q *Query) names(f *plan.Form) (id uint32, ok bool) {
+	if f.Subject != q.Subject.Type || q.Subject.Node != nil {
+		return 0, false
+	}
+	if f.Wildcard {
+		return plan.WildcardID, true
+	}
+	return q.Subject.ID, true
+}
+
+type verdict uint8
+
+const (
+	expired verdict = iota
+	fails
+	undecided
+	holds
+)
+
+// judge evaluates the guard of one tuple.
+func (q *Query) judge(f *plan.Form, object, subject uint32) verdict {
+	if q.stopped() {
+		return fails
+	}
+	g, err := guard.Decode(q.Sets.Value(f.Guards, object, subject))
+	switch {
+	case err != nil:
+		q.fail(err)
+		return fails
+	case g.Expired(q.Now):
+		return expired
+	case g.Caveat == "":
+		return holds
+	}
+	g.Expires = time.Time{}
+	v, ok := q.verdicts[g]
+	if !ok {
+		if q.verdicts == nil {
+			q.verdicts = map[guard.Guard]verdict{}
+		}
+		v = q.judgeCaveat(g)
+		q.verdicts[g] = v
+	}
+	return v
+}
+
+func (q *Query) judgeCaveat(g guard.Guard) verdict {
+	c := q.Plan.Caveats[g.Caveat]
+	stored, err := g.Values()
+	if c == nil || err != nil {
+		q.fail(errors.Join(fmt.Errorf("a stored tuple's caveat %s is corrupt", g.Caveat), err))
+		return fails
+	}
+	ok, missing, err := c.Evaluate(stored, q.Context)
+	q.fail(q.ctx.Err()) // a caveat can cost as much as many other steps
+	switch {
+	case err != nil:
+		q.fail(&CaveatError{g.Caveat, err})
+	case len(missing) > 0:
+		q.assumed |= caveatsHold
+		q.Missing = slices.Compact(slices.Sorted(slices.Values(append(q.Missing, missing...))))
+		return undecided
+	case ok:
+		return holds
+	}
+	return fails
+}
+
+func (v verdict) passes(m mode) bool { return v == holds || v == undecided && m&caveatsHold != 0 }
+
+// guardedSubjects returns the subjects of the objects' guarded tuples that pass.
+func (q *Query) guardedSubjects(f *plan.Form, objects bitmap.Set, m mode) bitmap.Set {
+	var subjects bitmap.Union
+	for object := range q.Sets.Holders(f.Guarded.Forward, objects).All() {
+		for subject := range q.Sets.Get(f.Guarded.Forward, object).All() {
+			if q.judge(f, object, subject).passes(m) {
+				subjects.Add(subject)
+			}
+		}
+	}
+	return subjects.Set()
+}
+
+// guardedObjects is the mirror image of guardedSubjects.
+func (q *Query) guardedObjects(f *plan.Form, subjects bitmap.Set, m mode) bitmap.Set {
+	var objects bitmap.Union
+	for subject := range q.Sets.Holders(f.Guarded.Reverse, subjects).All() {
+		for object := range q.Sets.Get(f.Guarded.Reverse, subject).All() {
+			if q.judge(f, object, subject).passes(m) {
+				objects.Add(object)
+			}
+		}
+	}
+	return objects.Set()
+}
+
+// required returns the subjects that an .all needs of an object's tuples of one
+// hop. It reports false if one of those tuples rules the .all out.
+func (q *Query) required(hop plan.Hop, object uint32, m mode) (bitmap.Set, bool) {
+	var subjects bitmap.Union
+	subjects.Or(q.Sets.Get(hop.Form.Plain.Forward, object))
+	if hop.Form.HasGuarded {
+		for subject := range q.Sets.Get(hop.Form.Guarded.Forward, object).All() {
+			if v := q.judge(hop.Form, object, subject); v.passes(m) {
+				subjects.Add(subject)
+			} else if v != expired {
+				return bitmap.Set{}, false
+			}
+		}
+	}
+	required := subjects.Set()
+	return required, hop.Target != nil || required.IsEmpty()
+}

@@ -1,0 +1,51 @@
+package plan
+
+import (
+	"crypto/sha256"
+	"fmt"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
+
+// A Catalog gives each name a small number, the same one for as long as the
+// tenant lives. The spaces of types, forms and closures come from the numbers,
+// so whatever two schemas have in common is found in the same sets.
+//
+// The names and the arithmetic in this file are part of the stored format.
+// Space 0 of every kind is left to the caller.
+type Catalog func(name string) uint32
+
+// spaces returns the first of the four spaces that belong to a name.
+func (c Catalog) spaces(format string, args ...any) bitmap.Space {
+	return bitmap.Space(c(fmt.Sprintf(format, args...))+1) * 4
+}
+
+func (c Catalog) placeType(t *Type) { t.Names = c.spaces("type %s", t.Name) }
+
+func (c Catalog) placeForm(f *Form) {
+	first := c.spaces("form %s %s %s %s %t", f.Object.Name, f.Relation, f.Subject.Name, f.SubjectRelation, f.Wildcard)
+	f.Plain = Edges{first, first + 1}
+	f.Guarded = Edges{first + 2, first + 3}
+	f.Guards = first
+}
+
+// shape identifies a graph by its steps, which must be in canonical order.
+func shape(steps []Step) string {
+	hash := sha256.New()
+	for _, s := range steps {
+		hash.Write(fmt.Appendf(nil, "%d %d %d;", s.From, s.To, s.Edges.Forward))
+	}
+	return fmt.Sprintf("%x", hash.Sum(nil)[:16])
+}
+
+func (c Catalog) placeGraph(g *Graph, members int) {
+	name := shape(g.Steps)
+	g.Reach, g.ReachedBy = make([][]bitmap.Space, members), make([][]bitmap.Space, members)
+	for i := range members {
+		for j := range members {
+			first := c.spaces("closure %s %d %d", name, i, j)
+			g.Reach[i] = append(g.Reach[i], first)
+			g.ReachedBy[i] = append(g.ReachedBy[i], first+1)
+		}
+	}
+}

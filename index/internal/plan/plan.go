@@ -1,0 +1,178 @@
+// Package plan compiles a schema into the graph that queries walk, and decides
+// which sets a tenant stores.
+//
+// Every relation and permission becomes a union [Node], flattened as far as it
+// can be without leaving the object or passing an operator other than union.
+// What is left is a list of terms: tuples that name the subject, hops along
+// tuples to a node on another object, and gates, which are the nodes for
+// intersection, exclusion and .all.
+//
+// Where hops along unconditional tuples lead from a node back to itself, the
+// data can nest to any depth, and the plan asks for a [Closure]. Nested groups
+// and folder trees are both just that; no name is special.
+package plan
+
+import (
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/caveat"
+	"github.com/rosette-index/rosette/index/internal/schema"
+)
+
+// A Plan is a compiled schema. It is immutable.
+type Plan struct {
+	Types    map[string]*Type
+	Caveats  map[string]*caveat.Caveat
+	Forms    []*Form // in order of Plain.Forward
+	Closures []*Closure
+}
+
+// A Type is one definition of a schema.
+type Type struct {
+	Name      string
+	Names     bitmap.Space       // the dictionary of its objects
+	Nodes     map[string]*Node   // by relation or permission
+	Relations map[string][]*Form // the forms of each relation
+}
+
+// A Form is the tuples of one relation whose subjects have one shape: objects
+// of a type, usersets of a type and relation, or a type's wildcard.
+//
+// Tuples with a caveat or an expiry are guarded, and are kept apart from plain
+// ones, so that plain sets can be used without looking at their members.
+type Form struct {
+	Object          *Type
+	Relation        string
+	Subject         *Type
+	SubjectRelation string
+	Wildcard        bool // the subject's id is then always WildcardID
+
+	Allowed              []schema.Allowed
+	HasPlain, HasGuarded bool // whether the schema allows such tuples
+	Closed               bool // whether any closure follows its plain tuples
+
+	Plain, Guarded Edges
+	Guards         bitmap.Space // values, by object and subject
+}
+
+// WildcardID is the subject of a wildcard form's tuples.
+const WildcardID = 0
+
+// Edges are tuples held both ways.
+type Edges struct {
+	Forward bitmap.Space // by object, its subjects
+	Reverse bitmap.Space // by subject, its objects
+}
+
+// Form returns the form of a relation that takes a shape of subject, or nil.
+func (t *Type) Form(relation, subject, subjectRelation string, wildcard bool) *Form {
+	for _, f := range t.Relations[relation] {
+		if f.Subject.Name == subject && f.SubjectRelation == subjectRelation && f.Wildcard == wildcard {
+			return f
+		}
+	}
+	return nil
+}
+
+// Allows reports whether the schema allows the form with exactly this guard.
+func (f *Form) Allows(caveat string, expires bool) bool {
+	for _, a := range f.Allowed {
+		if a.Caveat == caveat && a.Expiration == expires {
+			return true
+		}
+	}
+	return false
+}
+
+// Kind is a node's operator.
+type Kind uint8
+
+// The kinds of node. All but Union are gates.
+const (
+	Union        Kind = iota
+	Intersection      // of Operands
+	Exclusion         // Operands[0] without the other Operands
+	All               // every tuple of Hops leads to its target, and there is one
+)
+
+// A Node is something that a subject may hold on an object of one type.
+type Node struct {
+	Kind Kind
+	Type *Type
+
+	// The terms of a union.
+	Includes []*Node // the named nodes flattened into it, whose usersets hold it
+	Self     bool
+	Direct   []*Form
+	Hops     []Hop // of All too
+	Gates    []*Node
+
+	Operands []*Node // always unions
+
+	// A union that is inside a recursion is one of a closure's Members.
+	Closure *Closure
+	Member  int
+	// Terminal marks a member that depends on no node except through its
+	// closure, as a group's membership does.
+	Terminal bool
+
+	Component *Component
+	Index     int // in Component.Nodes
+}
+
+// A Hop leads from an object, along its tuples of one form, to a node on each
+// tuple's subject.
+type Hop struct {
+	Form   *Form
+	Target *Node // nil only under All, where the subject's type lacks the permission
+	Closed bool  // the node's closure stands for the hop's plain tuples
+}
+
+// A Component is a largest set of nodes that all depend on one another.
+type Component struct {
+	Nodes []*Node
+	// Cyclic is set if they depend on themselves in a way that no closure
+	// covers, and so need iterating to a fixpoint.
+	Cyclic bool
+	// Negative is set if they do so through the right side of an exclusion.
+	Negative bool
+}
+
+// A Closure is the transitive closure of a graph whose vertices are pairs of a
+// member and an object, and whose edges are the plain tuples of its Steps. A
+// vertex is in its own closure only if it is on a cycle.
+type Closure struct {
+	Members []*Node
+	*Graph
+}
+
+// A Graph is the stored part of a closure. Closures of the same shape, such as
+// those of view and edit on folders, share one.
+type Graph struct {
+	Steps []Step
+	// Reach[i][j] holds, for an object of member i, the objects of member j
+	// that it leads to. ReachedBy[i][j] holds those that lead to it.
+	Reach, ReachedBy [][]bitmap.Space
+}
+
+// A Step is a hop from one member of a closure to another.
+type Step struct {
+	From, To int
+	Edges    Edges
+}
+
+// Graphs returns the distinct graphs of the plan's closures.
+func (p *Plan) Graphs() []*Graph {
+	var graphs []*Graph
+	seen := map[*Graph]bool{}
+	for _, c := range p.Closures {
+		if !seen[c.Graph] {
+			seen[c.Graph] = true
+			graphs = append(graphs, c.Graph)
+		}
+	}
+	return graphs
+}
+
+// Same reports whether two graphs, of any plans of one tenant, are stored in
+// the same sets.
+func (g *Graph) Same(other *Graph) bool { return g.Reach[0][0] == other.Reach[0][0] }

@@ -1,0 +1,96 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/rosette-index/rosette/index/internal/scc"
+)
+
+// maxMembers bounds the nodes of one closure, which stores sets for every pair
+// of them. A larger recursion is still answered, by stepping through it.
+const maxMembers = 16
+
+// findClosures gives a closure to each set of unions that lead to one another
+// along plain tuples.
+func (c *compiler) findClosures() {
+	plainTargets := func(n *Node) (targets []*Node) {
+		for _, hop := range n.Hops {
+			if n.Kind == Union && hop.Form.HasPlain {
+				targets = append(targets, hop.Target)
+			}
+		}
+		return targets
+	}
+	graphs := map[string]*Graph{}
+	for members := range scc.Components(slices.Values(c.nodes), plainTargets) {
+		recursive := len(members) > 1 || slices.Contains(plainTargets(members[0]), members[0])
+		if !recursive || len(members) > maxMembers {
+			continue
+		}
+		// Hops lead only to named nodes. Ordering those by name keeps a
+		// graph's shape from depending on the order of the schema's text.
+		closure := &Closure{Members: slices.SortedFunc(slices.Values(members), func(a, b *Node) int {
+			return cmp.Or(cmp.Compare(a.Type.Name, b.Type.Name), cmp.Compare(c.sources[a].name, c.sources[b].name))
+		})}
+		steps := closure.adopt()
+		if closure.Graph = graphs[shape(steps)]; closure.Graph == nil {
+			closure.Graph = &Graph{Steps: steps}
+			c.catalog.placeGraph(closure.Graph, len(members))
+			graphs[shape(steps)] = closure.Graph
+		}
+		c.plan.Closures = append(c.plan.Closures, closure)
+	}
+}
+
+// adopt marks the closure's members and the hops between them, and returns
+// those hops in canonical order.
+func (c *Closure) adopt() []Step {
+	for i, n := range c.Members {
+		n.Closure, n.Member = c, i
+	}
+	var steps []Step
+	for _, n := range c.Members {
+		n.Terminal = len(n.Gates) == 0
+		for i := range n.Hops {
+			hop := &n.Hops[i]
+			if hop.Closed = hop.Form.HasPlain && hop.Target.Closure == c; hop.Closed {
+				hop.Form.Closed = true
+				steps = append(steps, Step{From: n.Member, To: hop.Target.Member, Edges: hop.Form.Plain})
+			}
+			n.Terminal = n.Terminal && hop.Closed && !hop.Form.HasGuarded
+		}
+	}
+	slices.SortFunc(steps, func(a, b Step) int {
+		return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To), cmp.Compare(a.Edges.Forward, b.Edges.Forward))
+	})
+	return steps
+}
+
+func (c *compiler) findComponents() {
+	dependencies := func(n *Node) []*Node {
+		nodes := slices.Concat(n.Gates, n.Operands)
+		for _, hop := range n.Hops {
+			if hop.Target != nil {
+				nodes = append(nodes, hop.Target)
+			}
+		}
+		return nodes
+	}
+	for nodes := range scc.Components(slices.Values(c.nodes), dependencies) {
+		component := &Component{Nodes: slices.Clone(nodes)}
+		for i, n := range nodes {
+			n.Component, n.Index = component, i
+		}
+		inside := func(n *Node) bool { return n != nil && n.Component == component }
+		uncovered := func(h Hop) bool { return inside(h.Target) && (!h.Closed || h.Form.HasGuarded) }
+		for _, n := range nodes {
+			if slices.ContainsFunc(n.Gates, inside) || slices.ContainsFunc(n.Hops, uncovered) {
+				component.Cyclic = true
+			}
+			if n.Kind == Exclusion && slices.ContainsFunc(n.Operands[1:], inside) {
+				component.Negative = true
+			}
+		}
+	}
+}

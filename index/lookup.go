@@ -1,0 +1,172 @@
+package index
+
+import (
+	"context"
+	"encoding/binary"
+	"iter"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/eval"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// A Position is a place in the results of a lookup. It means the same on every
+// replica, but only for the same lookup at the same revision. The zero value is
+// the start.
+type Position [12]byte
+
+func (p place) position() (position Position) {
+	binary.BigEndian.PutUint32(position[0:], uint32(p.space))
+	binary.BigEndian.PutUint32(position[4:], p.object)
+	binary.BigEndian.PutUint32(position[8:], p.subject)
+	return position
+}
+
+func (p Position) place() place {
+	return place{bitmap.Space(binary.BigEndian.Uint32(p[0:])), binary.BigEndian.Uint32(p[4:]), binary.BigEndian.Uint32(p[8:])}
+}
+
+// A Match is an object or a subject that a lookup found.
+type Match struct {
+	ID string
+	Decision
+	// Except, for the wildcard, lists the subjects that have less access than
+	// it does: they are Denied, or Conditional where it is Allowed.
+	Except []Match
+	// Next is where the results after this one begin.
+	Next Position
+}
+
+// Objects yields the objects of a type on which the query's subject is not
+// denied, in the order in which the tenant first saw them. Results end with an
+// error unless they are complete.
+func (v View) Objects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
+	return lookup(func(yield func(Match, error) bool) error {
+		a, err := v.ask(&q)
+		if err != nil {
+			return err
+		}
+		if e := a.subject(q.Subject.ID); e != nil {
+			return e
+		}
+		a.Subject.ID = a.settleID(a.Subject.ID, q.Subject.ID)
+		answer, err := a.Objects(ctx, a.node)
+		if err := outcome(a.reader, err); err != nil {
+			return err
+		}
+		for id := range answer.Possible.From(from.place().object) {
+			m := a.match(a.node.Type, id, q.Subject.ID, a.decide(answer.Sure.Contains(id), true))
+			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Subjects yields the subjects of a type, or with Subject.Relation its usersets,
+// that are not denied on the query's object. If a wildcard grants access, it
+// comes first, and those whom tuples name follow. Order and errors are as for
+// [View.Objects].
+func (v View) Subjects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
+	return lookup(func(yield func(Match, error) bool) error {
+		a, err := v.ask(&q)
+		if err != nil {
+			return err
+		}
+		object, e := a.object(q.Object.ID)
+		if e != nil {
+			return e
+		}
+		answer, err := a.Subjects(ctx, a.node, a.settleID(object, q.Object.ID))
+		if err := outcome(a.reader, err); err != nil {
+			return err
+		}
+		if answer.Possible.Everyone && from == (Position{}) {
+			m := a.wildcard(answer, q.Object.ID)
+			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
+				return err
+			}
+		}
+		for id := range answer.Sure.In.Or(answer.Possible.In).From(from.place().object) {
+			m := a.match(a.Subject.Type, id, q.Object.ID, a.decide(answer.Sure.Contains(id), true))
+			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// A StoredTuple is a tuple that [View.Tuples] found.
+type StoredTuple struct {
+	Tuple
+	// Next is where the results after this one begin.
+	Next Position
+}
+
+// Tuples yields the tuples that match a filter, in a stable order. Results end
+// with an error unless they are complete.
+func (v View) Tuples(ctx context.Context, f Filter, from Position) iter.Seq2[StoredTuple, error] {
+	return lookup(func(yield func(StoredTuple, error) bool) error {
+		if e := f.check(); e != nil {
+			return e
+		}
+		c, r, err := v.compiled()
+		if err != nil {
+			return err
+		}
+		forms, e := f.forms(c.plan)
+		if e != nil {
+			return e
+		} else if len(forms) == 0 {
+			return nil
+		}
+		s := scanner{reader: r, filter: f, from: from.place(), now: v.now}
+		for found := range s.rows(forms...) {
+			t := StoredTuple{found.tuple(r), place{found.edges().Forward, found.object, found.subject + 1}.position()}
+			if err := outcome(r, ctx.Err()); err != nil || !yield(t, nil) {
+				return err
+			}
+		}
+		return s.failure()
+	})
+}
+
+// lookup makes a sequence that ends with run's error, if it has one.
+func lookup[T any](run func(yield func(T, error) bool) error) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		if err := run(yield); err != nil {
+			var none T
+			yield(none, err)
+		}
+	}
+}
+
+// settleID treats a name that was first seen after the view's revision as
+// unknown. The object that a lookup starts from can be among its results, and
+// must not move between pages by getting an id meanwhile.
+func (a *asking) settleID(id uint32, name string) uint32 {
+	if t := a.node.Type; t == a.Subject.Type && id <= bitmap.MaxID && !a.reader.Knows(t.Names, name) || id > bitmap.MaxID {
+		return unknownObject
+	}
+	return id
+}
+
+// match names a result. The only one that can lack an id is origin, the name
+// that the lookup started from.
+func (a *asking) match(t *plan.Type, id uint32, origin string, d Decision) Match {
+	m := Match{ID: origin, Decision: d, Next: place{object: id + 1}.position()}
+	if id <= bitmap.MaxID {
+		m.ID = a.reader.Name(t.Names, id)
+	}
+	return m
+}
+
+func (a *asking) wildcard(answer eval.Answer[eval.Audience], origin string) Match {
+	m := Match{ID: Wildcard, Decision: a.decide(answer.Sure.Everyone, true), Next: place{subject: 1}.position()}
+	for id := range answer.Sure.Out.Or(answer.Possible.Out).All() {
+		m.Except = append(m.Except, a.match(a.Subject.Type, id, origin, a.decide(false, answer.Possible.Contains(id))))
+	}
+	return m
+}

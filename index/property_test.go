@@ -1,0 +1,385 @@
+package index_test
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/model"
+)
+
+var (
+	seeds     = flag.Uint64("seeds", 40, "how many random histories TestRandomHistories tries")
+	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first")
+)
+
+// A past is what the model says of one revision.
+type past struct {
+	model.Graph
+	revision uint64
+}
+
+// coverage counts what the random histories have exercised, so that a generator
+// that has gone dull fails the test.
+type coverage struct {
+	access                     [3]atomic.Int64
+	paradoxes, refusals, pairs atomic.Int64
+}
+
+// A trial is one random history, applied to an index and to the model.
+type trial struct {
+	t        *testing.T
+	db       *index.DB
+	tenant   string
+	coverage *coverage
+
+	mu      sync.Mutex
+	history []past
+	now     time.Time
+}
+
+func (tr *trial) run(seed uint64, steps int, after func(*rand.Rand)) {
+	g := model.NewGenerator(seed)
+	var graph model.Graph
+	for steps > 0 {
+		b := tr.db.NewBatch()
+		var applied []past
+		var step model.Step
+		for range 1 + g.IntN(3) {
+			steps--
+			step = g.Next(graph)
+			next, ok := graph.Apply(step)
+			result, err := b.Apply(tr.tenant, step.Transaction(), step.Time)
+			switch {
+			case ok != (err == nil) || err != nil && reasonOf(err) == "":
+				b.Close()
+				tr.t.Fatalf("the model accepts: %t; the index says: %v\n%+v", ok, err, step)
+			case ok:
+				graph = next
+				applied = append(applied, past{graph, result.Revision})
+			default:
+				tr.coverage.refusals.Add(1)
+			}
+		}
+		tr.mu.Lock()
+		tr.now = step.Time
+		tr.history = append(tr.history, applied...)
+		tr.mu.Unlock()
+		err := b.Commit(0)
+		b.Close()
+		check(tr.t, err)
+		after(g.Rand)
+	}
+}
+
+// probe compares the newest revision, or an older one, with the model.
+func (tr *trial) probe(rng *rand.Rand, old bool) {
+	// The view's time must be the model's, so no later step may be applied first.
+	tr.mu.Lock()
+	history, now := tr.history, tr.now
+	v := tr.db.View(tr.tenant, now)
+	tr.mu.Unlock()
+	newest := slices.IndexFunc(history, func(p past) bool { return p.revision == v.Version().Revision })
+	if newest < 0 {
+		return
+	}
+	p := history[newest]
+	if old {
+		p = history[rng.IntN(newest+1)]
+	}
+	v, err := v.At(p.revision)
+	if err == nil {
+		err = tr.compare(rng, v, p.Graph, now)
+	}
+	if err != nil {
+		tr.t.Errorf("revision %d: %v\n%v%s", p.revision, err, p.Schema, strings.Join(p.Live(now), "\n"))
+	}
+}
+
+func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.Time) error {
+	pairs, err := v.VerifyClosures()
+	if err != nil {
+		return err
+	}
+	tr.coverage.pairs.Add(int64(pairs))
+	if err := compareTuples(rng, v, g.Live(now)); err != nil {
+		return err
+	}
+
+	// Ask about every subject of one shape, so that Subjects can be checked whole.
+	shape := []index.Subject{{Type: "user"}, {Type: "user"}, {Type: "group"}, {Type: "group", Relation: "rel0"}, {Type: "folder", Relation: "perm0"}}[rng.IntN(5)]
+	c := comparison{trial: tr, view: v, answers: map[string]model.Answers{}}
+	c.query = index.Query{Subject: shape, Context: []map[string]any{nil, nil, {"enabled": true}, {"enabled": false}}[rng.IntN(4)]}
+	for _, id := range idsOf(shape.Type) {
+		shape.ID = id
+		c.answers[id] = g.Evaluate(shape, c.query.Context, now)
+	}
+	for _, objectType := range []string{"user", "doc", "folder", "group"} {
+		for _, name := range g.Schema.Names(objectType) {
+			c.query.Object.Type, c.query.Permission = objectType, name
+			if err := errors.Join(c.checks(), c.objects(rng), c.subjects(rng)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func idsOf(objectType string) (ids []string) {
+	for _, o := range model.Objects() {
+		if o.Type == objectType {
+			ids = append(ids, o.ID)
+		}
+	}
+	return ids
+}
+
+func compareTuples(rng *rand.Rand, v index.View, live []string) error {
+	all, err := collect(v.Tuples(context.Background(), index.Filter{}, index.Position{}))
+	var texts []string
+	for _, t := range all {
+		texts = append(texts, t.String())
+	}
+	if slices.Sort(texts); err != nil || !slices.Equal(texts, live) {
+		return fmt.Errorf("Tuples = %v, %w", texts, err)
+	}
+	if len(all) == 0 {
+		return nil
+	}
+	// A filter made of some fields of one tuple, resumed after that tuple.
+	i := rng.IntN(len(all))
+	sample := all[i]
+	some := func(s string) string { return []string{"", s}[rng.IntN(2)] }
+	f := index.Filter{
+		Type: some(sample.Object.Type), ID: some(sample.Object.ID), Relation: some(sample.Relation),
+		SubjectType: some(sample.Subject.Type), SubjectID: some(sample.Subject.ID),
+	}
+	want := slices.DeleteFunc(all[i+1:], func(t index.StoredTuple) bool {
+		return f.Type != "" && f.Type != t.Object.Type || f.ID != "" && f.ID != t.Object.ID ||
+			f.Relation != "" && f.Relation != t.Relation ||
+			f.SubjectType != "" && f.SubjectType != t.Subject.Type || f.SubjectID != "" && f.SubjectID != t.Subject.ID
+	})
+	if got, err := collect(v.Tuples(context.Background(), f, sample.Next)); err != nil || !slices.Equal(got, want) {
+		return fmt.Errorf("Tuples(%v) after %v = %v, %w; want %v", f, sample, got, err, want)
+	}
+	return nil
+}
+
+// A comparison asks about one permission in every way.
+type comparison struct {
+	*trial
+	view    index.View
+	query   index.Query
+	answers map[string]model.Answers // by subject
+}
+
+func (c *comparison) pair(object, subject string) (q index.Query, want index.Access, defined bool) {
+	q = c.query
+	q.Object.ID, q.Subject.ID = object, subject
+	want, defined = c.answers[subject].Access(q.Object, q.Permission)
+	return q, want, defined
+}
+
+func (c *comparison) checks() error {
+	for _, object := range idsOf(c.query.Object.Type) {
+		for _, subject := range idsOf(c.query.Subject.Type) {
+			q, want, defined := c.pair(object, subject)
+			got, err := c.view.Check(context.Background(), q)
+			switch {
+			case !defined && reasonOf(err) == index.NegativeCycle && got.Access == index.Denied:
+				c.coverage.paradoxes.Add(1)
+			case !defined || err != nil || got.Access != want || (len(got.Missing) > 0) != (want == index.Conditional):
+				return fmt.Errorf("Check(%+v) = %v, %w; want %v (defined: %t)", q, got, err, want, defined)
+			default:
+				c.coverage.access[want].Add(1)
+			}
+		}
+	}
+	return nil
+}
+
+func (c *comparison) objects(rng *rand.Rand) error {
+	for _, subject := range idsOf(c.query.Subject.Type) {
+		q, _, _ := c.pair("", subject)
+		err := compareLookup(rng, idsOf(q.Object.Type),
+			func(from index.Position) ([]index.Match, error) {
+				return collect(c.view.Objects(context.Background(), q, from))
+			},
+			func(id string) (index.Query, index.Access, bool) { return c.pair(id, subject) })
+		if err != nil {
+			return fmt.Errorf("Objects(%+v): %w", q, err)
+		}
+	}
+	return nil
+}
+
+func (c *comparison) subjects(rng *rand.Rand) error {
+	for _, object := range idsOf(c.query.Object.Type) {
+		q, _, _ := c.pair(object, "")
+		err := compareLookup(rng, idsOf(q.Subject.Type),
+			func(from index.Position) ([]index.Match, error) {
+				return collect(c.view.Subjects(context.Background(), q, from))
+			},
+			func(id string) (index.Query, index.Access, bool) { return c.pair(object, id) })
+		if err != nil {
+			return fmt.Errorf("Subjects(%+v): %w", q, err)
+		}
+	}
+	return nil
+}
+
+func compareLookup(rng *rand.Rand, ids []string,
+	lookup func(index.Position) ([]index.Match, error), expect func(id string) (index.Query, index.Access, bool),
+) error {
+	got, err := lookup(index.Position{})
+	if slices.ContainsFunc(ids, func(id string) bool { _, _, defined := expect(id); return !defined }) {
+		if reasonOf(err) != index.NegativeCycle {
+			return fmt.Errorf("got %v, %w; want a negative cycle", got, err)
+		}
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	for _, id := range ids {
+		if _, want, _ := expect(id); accessIn(got, id) != want {
+			return fmt.Errorf("got %v, want %s %v", got, id, want)
+		}
+	}
+	seen := map[string]bool{}
+	for _, m := range got {
+		if seen[m.ID] || m.Access == index.Denied || m.ID != index.Wildcard && !slices.Contains(ids, m.ID) {
+			return fmt.Errorf("%s does not belong in %v", m.ID, got)
+		}
+		seen[m.ID] = true
+	}
+	if len(got) > 0 {
+		i := rng.IntN(len(got))
+		if rest, err := lookup(got[i].Next); err != nil || fmt.Sprint(rest) != fmt.Sprint(got[i+1:]) {
+			return fmt.Errorf("after result %d of %v came %v, %w", i, got, rest, err)
+		}
+	}
+	return nil
+}
+
+func (tr *trial) runAndProbe(seed uint64) {
+	tr.run(seed, 24, func(rng *rand.Rand) {
+		tr.probe(rng, rng.IntN(3) == 0)
+		if tr.t.Failed() {
+			tr.t.FailNow()
+		}
+	})
+}
+
+func TestRandomHistories(t *testing.T) {
+	var covered coverage
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			// Every other history has a cache too small to hold its own data.
+			db := openDB(t, index.Options{CacheSize: []int64{8 << 20, 1}[seed%2]})
+			(&trial{t: t, db: db, tenant: "acme", coverage: &covered}).runAndProbe(seed)
+		})
+	}
+	for name, n := range map[string]*atomic.Int64{
+		"allowed answers": &covered.access[index.Allowed], "conditional answers": &covered.access[index.Conditional],
+		"negative cycles": &covered.paradoxes, "refused transactions": &covered.refusals, "closure pairs": &covered.pairs,
+	} {
+		if t.Logf("%d %s", n.Load(), name); *seeds >= 20 && n.Load() < int64(*seeds) {
+			t.Errorf("the histories had too few %s", name)
+		}
+	}
+}
+
+func TestRandomHistoriesAcrossTheChunkBoundary(t *testing.T) {
+	// Ids are never reused, so tuples that come and go use up the first ones.
+	const schema = `definition user {}
+		definition doc { relation filler: user; }
+		definition folder { relation filler: group; }
+		definition group {}`
+	var fill, empty []index.Update
+	for i := range 65_536 - 2 {
+		id := fmt.Sprint("filler", i)
+		for _, types := range [][2]string{{"doc", "user"}, {"folder", "group"}} {
+			tuple := index.Tuple{Object: index.Object{Type: types[0], ID: id}, Relation: "filler", Subject: index.Subject{Type: types[1], ID: id}}
+			fill, empty = append(fill, index.Update{Op: index.Touch, Tuple: tuple}), append(empty, index.Update{Op: index.Delete, Tuple: tuple})
+		}
+	}
+	db := openDB(t, index.Options{})
+	for seed := range uint64(3) {
+		tenant := fmt.Sprint("seed", seed)
+		t.Run(tenant, func(t *testing.T) {
+			for _, tx := range []index.Transaction{{Schema: schema, Updates: fill}, {Updates: empty}} {
+				_, err := db.Apply(tenant, &tx, epoch)
+				check(t, err)
+			}
+			(&trial{t: t, db: db, tenant: tenant, coverage: &coverage{}}).runAndProbe(1000 + seed)
+		})
+	}
+}
+
+func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
+	for seed := range uint64(6) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			db := openDB(t, index.Options{CacheSize: []int64{8 << 20, 1}[seed%2]})
+			tr := &trial{t: t, db: db, tenant: "acme", coverage: &coverage{}}
+			var readers sync.WaitGroup
+			probing, stop := make(chan struct{}), make(chan struct{})
+			defer readers.Wait()
+			defer close(stop)
+			for reader := range uint64(3) {
+				readers.Go(func() {
+					for rng := rand.New(rand.NewPCG(seed, reader)); ; tr.probe(rng, reader == 0) {
+						select {
+						case probing <- struct{}{}:
+						case <-stop:
+							return
+						}
+					}
+				})
+			}
+			// Each batch follows the start of a probe, and so lands in its middle.
+			tr.run(2000+seed, 40, func(*rand.Rand) { <-probing })
+		})
+	}
+}
+
+// Graphs of hundreds of groups make closures that are large sets.
+func TestClosuresOfLargeRandomGraphs(t *testing.T) {
+	for seed := range uint64(3) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(seed, 0))
+			w := newWorld(t, "definition group { relation member: group#member; }")
+			const groups = 250
+			var edges []string
+			for step := range 25 {
+				changes := map[string]string{}
+				for range []int{1, 5, 60}[rng.IntN(3)] {
+					from := rng.IntN(groups)
+					to := min(from+1+rng.IntN(4), groups)
+					if rng.IntN(50) == 0 {
+						to = rng.IntN(groups) // which may close a cycle
+					}
+					edge := fmt.Sprintf("group:%d#member@group:%d#member", from, to)
+					changes[edge], edges = edge, append(edges, edge)
+				}
+				for range rng.IntN(2) * rng.IntN(step+1) {
+					edge := edges[rng.IntN(len(edges))]
+					changes[edge] = "-" + edge
+				}
+				w.write(slices.Sorted(maps.Values(changes))...)
+				_, err := w.view().VerifyClosures()
+				check(t, err)
+			}
+		})
+	}
+}

@@ -1,0 +1,92 @@
+package index
+
+// A Transaction is one atomic change to a tenant. Every field is optional.
+//
+// Preconditions and Deletion see the tenant as it was before. Updates are made
+// under the new schema, if there is one, and may delete the tuples that it
+// would otherwise orphan.
+type Transaction struct {
+	// Sequence numbers a tenant's transactions 1, 2, 3, in the source that
+	// they come from. A repeat is ignored and a gap is refused. Zero stands
+	// outside the numbering.
+	Sequence uint64
+
+	Preconditions []Precondition
+	Schema        string // replaces the schema, unless empty
+	Deletion      *Deletion
+	Updates       []Update
+}
+
+// An Op is what an update does.
+type Op uint8
+
+// The operations on a tuple.
+const (
+	Touch  Op = iota + 1 // add it, or replace its conditions
+	Create               // add it; it must be absent
+	Delete               // remove it if it is there, whatever its conditions
+)
+
+// An Update changes one tuple. A transaction may repeat a Touch or a Delete,
+// but may not otherwise change a tuple twice.
+type Update struct {
+	Op    Op
+	Tuple Tuple
+}
+
+// A Precondition demands that some tuple matches a filter, or that none does.
+type Precondition struct {
+	Filter    Filter
+	MustMatch bool
+}
+
+// A Deletion removes the tuples that match a filter.
+type Deletion struct {
+	Filter Filter
+	// If more than Limit match, it is refused; or with Partial, it removes
+	// that many. Zero means MaxUpdates.
+	Limit   int
+	Partial bool
+}
+
+// A Result describes a transaction that was not refused.
+type Result struct {
+	Version       // of the tenant afterwards
+	Repeated bool // the sequence had been seen, and nothing was done
+	Deleted  int  // how many tuples the Deletion removed
+	More     bool // a partial Deletion left some
+}
+
+// Check returns the refusal that the transaction would get under any schema.
+func (tx *Transaction) Check() error {
+	if n := len(tx.Updates); n > MaxUpdates {
+		return refuse(OverLimit, "the transaction has %d updates, and the limit is %d", n, MaxUpdates)
+	}
+	if n := len(tx.Preconditions); n > MaxPreconditions {
+		return refuse(OverLimit, "the transaction has %d preconditions, and the limit is %d", n, MaxPreconditions)
+	}
+	for _, p := range tx.Preconditions {
+		if e := p.Filter.checkSelective(); e != nil {
+			return e
+		}
+	}
+	if d := tx.Deletion; d != nil {
+		if d.Limit < 0 || d.Limit > MaxUpdates {
+			return refuse(OverLimit, "a deletion's limit must be at most %d", MaxUpdates)
+		}
+		if e := d.Filter.checkSelective(); e != nil {
+			return e
+		}
+	}
+	for i := range tx.Updates {
+		u := &tx.Updates[i]
+		e := u.Tuple.check()
+		if u.Op < Touch || u.Op > Delete {
+			e = refuse(Malformed, "the update has no operation")
+		}
+		if e != nil {
+			return e.about(i, u.Tuple)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,124 @@
+package index
+
+import (
+	"time"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// A View is one revision of one tenant, under that revision's schema. It holds
+// no resources, and is safe for concurrent use.
+type View struct {
+	tenant  *tenant // nil if it does not exist
+	state   *state
+	now     time.Time
+	history time.Duration
+}
+
+var noState = &state{}
+
+// View returns the newest revision of a tenant. Tuples that have expired by now
+// are absent from it. A tenant that does not exist is empty, at revision 0.
+func (db *DB) View(tenant string, now time.Time) View {
+	v := View{tenant: db.tenant(tenant), state: noState, now: now, history: db.history}
+	if v.tenant != nil {
+		v.state = v.tenant.newest.Load()
+		// A clock that is behind must not revive what a writer saw expire.
+		if v.state.time.After(now) {
+			v.now = v.state.time
+		}
+	}
+	return v
+}
+
+// Version returns the view's place in its tenant's history.
+func (v View) Version() Version { return v.state.Version }
+
+// At returns the view of an earlier revision.
+func (v View) At(revision uint64) (View, error) {
+	switch {
+	case revision == v.state.Revision:
+		return v, nil
+	case revision > v.state.Revision:
+		return View{}, refuse(RevisionUnknown, "revision %d does not exist: the newest is %d", revision, v.state.Revision)
+	case revision < v.tenant.sets.Horizon():
+		return View{}, v.expired("revision", revision)
+	}
+	next, err := v.tenant.stateAt(revision + 1)
+	switch {
+	case err != nil:
+		return View{}, err
+	case v.now.Sub(next.time) > v.history:
+		return View{}, v.expired("revision", revision)
+	case revision == 0:
+		v.tenant, v.state = nil, noState
+		return v, nil
+	}
+	if v.state, err = v.tenant.stateAt(revision); err != nil {
+		return View{}, err
+	}
+	return v, nil
+}
+
+// AtSequence returns the view just after the transaction with that sequence.
+func (v View) AtSequence(sequence uint64) (View, error) {
+	switch {
+	case sequence == v.state.Sequence:
+		return v.At(v.state.sequenced)
+	case sequence > v.state.Sequence:
+		return View{}, refuse(RevisionUnknown, "sequence %d has not been applied: the last is %d", sequence, v.state.Sequence)
+	case sequence == 0:
+		return v.At(0)
+	}
+	s, err := v.tenant.search(v.state.Revision, func(s *state) bool { return s.Sequence > sequence })
+	switch {
+	case err != nil:
+		return View{}, err
+	case s == nil || s.Sequence != sequence:
+		return View{}, v.expired("sequence", sequence)
+	}
+	return v.At(s.sequenced)
+}
+
+func (v View) expired(what string, number uint64) error {
+	return refuse(RevisionExpired, "%s %d is older than the %v of history that is kept", what, number, v.history)
+}
+
+// Schema returns the text of the schema, which is empty if none was written.
+func (v View) Schema() (string, error) {
+	c, _, err := v.compiled()
+	if err != nil {
+		return "", err
+	}
+	return c.text, nil
+}
+
+// compiled returns the view's schema and a new reader. A tenant that does not
+// exist has no reader, and no types for anyone to read about.
+func (v View) compiled() (*compiled, *bitmap.Reader, error) {
+	if v.tenant == nil {
+		return noSchema, nil, nil
+	}
+	r := v.tenant.sets.At(v.state.Revision)
+	c, err := v.tenant.schema(&r, v.state.schema)
+	return c, &r, err
+}
+
+// Ids for names that have none. They differ, so that two unknown objects are
+// not taken for the same one.
+const (
+	unknownObject  = bitmap.MaxID + 1
+	unknownSubject = bitmap.MaxID + 2
+)
+
+// idOf returns the id of a well-formed name, or else unknown.
+func idOf(r *bitmap.Reader, t *plan.Type, name string, unknown uint32) (uint32, *Error) {
+	if e := checkID(name); e != nil {
+		return 0, e
+	}
+	if id, ok := r.ID(t.Names, name); ok {
+		return id, nil
+	}
+	return unknown, nil
+}

@@ -1,0 +1,194 @@
+package index
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/closure"
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
+
+// A writer applies one transaction. It decides everything from the transaction,
+// its time and the stored state, so that every replica decides alike.
+type writer struct {
+	tx  *Transaction
+	txn *bitmap.Txn
+
+	state       state
+	old, schema *compiled
+	result      Result
+
+	changes []change
+	nesting map[bitmap.Space][]closure.Change
+}
+
+func newWriter(b *bitmap.Batch, d *draft, tx *Transaction, now time.Time) *writer {
+	w := &writer{tx: tx, state: *d.state, old: d.schema, schema: d.schema}
+	w.state.Revision++
+	if now = now.Round(0); now.After(w.state.time) {
+		w.state.time = now
+	}
+	if tx.Sequence != 0 {
+		w.state.Sequence, w.state.sequenced = tx.Sequence, w.state.Revision
+	}
+	w.txn = b.Begin(d.sets, w.state.Revision)
+	return w
+}
+
+func (w *writer) run() error {
+	for _, step := range []func() error{
+		w.checkPreconditions,
+		w.replaceSchema,
+		w.resolveUpdates,
+		w.resolveDeletion,
+		w.writeChanges,
+		w.checkOrphans,
+		w.maintainClosures,
+	} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	w.txn.SetValue(metaSpace, stateValue, 0, w.state.encode())
+	return nil
+}
+
+// matching calls fn on the live tuples that match a filter, until it says no more.
+func (w *writer) matching(f Filter, fn func(row) (more bool)) error {
+	forms, e := f.forms(w.old.plan)
+	if e != nil {
+		return e
+	}
+	s := scanner{reader: &w.txn.Reader, filter: f, now: w.state.time}
+	s.rows(forms...)(fn)
+	return s.failure()
+}
+
+func (w *writer) checkPreconditions() error {
+	for _, p := range w.tx.Preconditions {
+		var match string
+		err := w.matching(p.Filter, func(found row) bool {
+			match = found.tuple(&w.txn.Reader).String()
+			return false
+		})
+		switch {
+		case err != nil:
+			return err
+		case p.MustMatch && match == "":
+			return refuse(PreconditionFailed, "precondition failed: no tuple matches %v", p.Filter)
+		case !p.MustMatch && match != "":
+			return refuse(PreconditionFailed, "precondition failed: tuple %s matches %v", quote(match), p.Filter)
+		}
+	}
+	return nil
+}
+
+func (w *writer) resolveDeletion() error {
+	d := w.tx.Deletion
+	if d == nil {
+		return nil
+	}
+	limit := cmp.Or(d.Limit, MaxUpdates)
+	err := w.matching(d.Filter, func(found row) bool {
+		if w.result.More = w.result.Deleted == limit; w.result.More {
+			return false
+		}
+		w.result.Deleted++
+		w.changes = append(w.changes, deletionOf(found))
+		return true
+	})
+	if err == nil && w.result.More && !d.Partial {
+		return refuse(TooManyToDelete, "more than %d tuples match %v, and the deletion may not be partial", limit, d.Filter)
+	}
+	return err
+}
+
+func (w *writer) replaceSchema() (err error) {
+	if w.tx.Schema == "" || w.tx.Schema == w.old.text {
+		return nil
+	}
+	w.state.schema++
+	w.txn.SetValue(metaSpace, schemaValue, 0, w.tx.Schema)
+	w.schema, err = compile(w.state.schema, w.tx.Schema, func(name string) uint32 { return w.txn.Intern(catalogSpace, name) })
+	return err
+}
+
+// checkOrphans refuses a new schema that does not allow a stored tuple. Expired
+// tuples are absent, so they are dropped instead.
+func (w *writer) checkOrphans() error {
+	if w.schema == w.old {
+		return nil
+	}
+	s := scanner{reader: &w.txn.Reader}
+	for _, f := range w.old.plan.Forms {
+		for found := range s.rows(w.narrowed(f)) {
+			t := found.tuple(&w.txn.Reader)
+			_, e := admit(w.schema.plan, &t)
+			switch {
+			case e == nil:
+			case found.guard.Expired(w.state.time):
+				w.changes = append(w.changes, deletionOf(found))
+			default:
+				e.Reason, e.Tuple = OrphanedTuple, t.String()
+				e.Message = "the new schema would orphan the stored tuple " + quote(e.Tuple) + ": " + e.Message
+				return e
+			}
+		}
+		if err := s.failure(); err != nil {
+			return err
+		}
+	}
+	return w.writeChanges()
+}
+
+// narrowed returns a copy of an old form that has only the kinds of tuple, plain
+// or guarded, that the new schema may not allow, so that no others are read.
+func (w *writer) narrowed(old *plan.Form) *plan.Form {
+	var form *plan.Form
+	if t := w.schema.plan.Types[old.Object.Name]; t != nil {
+		form = t.Form(old.Relation, old.Subject.Name, old.SubjectRelation, old.Wildcard)
+	}
+	suspect := *old
+	suspect.HasPlain, suspect.HasGuarded = false, false
+	for _, a := range old.Allowed {
+		switch {
+		case form != nil && form.Allows(a.Caveat, a.Expiration) &&
+			(a.Caveat == "" || w.old.plan.Caveats[a.Caveat].Signature() == w.schema.plan.Caveats[a.Caveat].Signature()):
+		case a.Caveat == "" && !a.Expiration:
+			suspect.HasPlain = true
+		default:
+			suspect.HasGuarded = true
+		}
+	}
+	return &suspect
+}
+
+func (w *writer) maintainClosures() error {
+	if w.schema == w.old && len(w.nesting) == 0 {
+		return nil
+	}
+	m := closure.Maintainer{Txn: w.txn}
+	before, after := w.old.plan.Graphs(), w.schema.plan.Graphs()
+	for _, g := range before {
+		if !slices.ContainsFunc(after, g.Same) {
+			m.Clear(g)
+		}
+	}
+	for _, g := range after {
+		var err error
+		if slices.ContainsFunc(before, g.Same) {
+			err = m.Update(g, w.nesting)
+		} else {
+			err = m.Build(g)
+		}
+		if errors.Is(err, closure.ErrGrowth) {
+			return refuse(OverLimit, "%v", err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}

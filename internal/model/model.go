@@ -1,0 +1,203 @@
+// Package model is the slow and obvious meaning of a permission graph, with a
+// generator of random ones. Tests compare the index with it, so it shares no
+// logic with the index: it has its own syntax tree, and evaluates by applying
+// every rule to every object until nothing changes.
+package model
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rosette-index/rosette/index"
+)
+
+// A Graph is a schema with its tuples.
+type Graph struct {
+	Schema *Schema
+	Tuples map[string]index.Tuple // by Key
+}
+
+// Key identifies a tuple whatever its conditions.
+func Key(t index.Tuple) string {
+	return index.Tuple{Object: t.Object, Relation: t.Relation, Subject: t.Subject}.String()
+}
+
+// Apply returns the graph after a step, or false if the step must be refused.
+func (g Graph) Apply(s Step) (Graph, bool) {
+	next := Graph{Schema: g.Schema, Tuples: map[string]index.Tuple{}}
+	maps.Copy(next.Tuples, g.Tuples)
+	if s.Schema != nil {
+		next.Schema = s.Schema
+	}
+	for _, u := range s.Updates {
+		old, exists := next.Tuples[Key(u.Tuple)]
+		if u.Op == index.Create && exists && !expired(old, s.Time) {
+			return g, false
+		}
+		if delete(next.Tuples, Key(u.Tuple)); u.Op != index.Delete {
+			next.Tuples[Key(u.Tuple)] = u.Tuple
+		}
+	}
+	for key, t := range next.Tuples {
+		if !next.Schema.allows(t) {
+			if !expired(t, s.Time) {
+				return g, false
+			}
+			delete(next.Tuples, key)
+		}
+	}
+	return next, true
+}
+
+func expired(t index.Tuple, now time.Time) bool { return !t.Expires.IsZero() && !t.Expires.After(now) }
+
+// Live returns the text of the tuples that have not expired, sorted.
+func (g Graph) Live(now time.Time) []string {
+	var live []string
+	for _, t := range g.Tuples {
+		if !expired(t, now) {
+			live = append(live, t.String())
+		}
+	}
+	slices.Sort(live)
+	return live
+}
+
+// Answers are what one subject holds.
+type Answers struct{ lower, upper facts }
+
+// Access returns the answer about a relation or permission on an object. It
+// reports false if a cycle through an exclusion leaves none.
+func (a Answers) Access(o index.Object, name string) (index.Access, bool) {
+	f := fact{o, name, nil}
+	return a.lower[f], a.lower[f] == a.upper[f]
+}
+
+// A fact is a name on an object, or the right side of one exclusion on it.
+type fact struct {
+	object   index.Object
+	name     string
+	excluded *Expr
+}
+
+type facts map[fact]index.Access
+
+// Evaluate answers for one subject about every object of [Objects].
+func (g Graph) Evaluate(subject index.Subject, context map[string]any, now time.Time) Answers {
+	e := evaluation{schema: g.Schema, subject: subject, context: context, tuples: map[fact][]index.Tuple{}}
+	for _, t := range g.Tuples {
+		if !expired(t, now) {
+			f := fact{t.Object, t.Relation, nil}
+			e.tuples[f] = append(e.tuples[f], t)
+		}
+	}
+	// The alternating fixpoint: assuming too little of what is excluded gives
+	// too much, and the other way round.
+	for lower := (facts{}); ; {
+		upper := e.leastFixpoint(lower)
+		next := e.leastFixpoint(upper)
+		if maps.Equal(next, lower) {
+			return Answers{lower, upper}
+		}
+		lower = next
+	}
+}
+
+type evaluation struct {
+	schema  *Schema
+	subject index.Subject
+	context map[string]any
+	tuples  map[fact][]index.Tuple
+
+	known, assumed facts
+	changed        bool
+}
+
+func (e *evaluation) leastFixpoint(assumed facts) facts {
+	e.known, e.assumed = facts{}, assumed
+	for e.changed = true; e.changed; {
+		e.changed = false
+		for _, o := range Objects() {
+			d := e.schema.Types[o.Type]
+			for name := range d.Relations {
+				e.learn(fact{o, name, nil}, e.relation(o, name))
+			}
+			for name, expr := range d.Permissions {
+				e.learn(fact{o, name, nil}, e.expr(o, expr))
+			}
+		}
+	}
+	return e.known
+}
+
+func (e *evaluation) learn(f fact, access index.Access) {
+	if f.name != "" && e.subject == (index.Subject{Type: f.object.Type, ID: f.object.ID, Relation: f.name}) {
+		access = index.Allowed
+	}
+	if access > e.known[f] {
+		e.known[f], e.changed = access, true
+	}
+}
+
+func (e *evaluation) relation(o index.Object, name string) (access index.Access) {
+	for _, t := range e.tuples[fact{o, name, nil}] {
+		switch s := t.Subject; {
+		case s.Relation != "":
+			access = max(access, min(e.caveat(t), e.on(s, s.Relation)))
+		case e.subject.Relation == "" && s.Type == e.subject.Type && (s.ID == e.subject.ID || s.ID == "*"):
+			access = max(access, e.caveat(t))
+		}
+	}
+	return access
+}
+
+func (e *evaluation) on(s index.Subject, name string) index.Access {
+	return e.known[fact{index.Object{Type: s.Type, ID: s.ID}, name, nil}]
+}
+
+func (e *evaluation) expr(o index.Object, x *Expr) index.Access {
+	switch x.Op {
+	case "+":
+		return max(e.expr(o, x.Left), e.expr(o, x.Right))
+	case "&":
+		return min(e.expr(o, x.Left), e.expr(o, x.Right))
+	case "-":
+		e.learn(fact{o, "", x}, e.expr(o, x.Right))
+		return min(e.expr(o, x.Left), index.Allowed-e.assumed[fact{o, "", x}])
+	case "any", "all":
+		var each []index.Access
+		for _, t := range e.tuples[fact{o, x.Name, nil}] {
+			each = append(each, min(e.caveat(t), e.on(t.Subject, x.Target)))
+		}
+		if len(each) == 0 {
+			return index.Denied
+		} else if x.Op == "all" {
+			return slices.Min(each)
+		}
+		return slices.Max(each)
+	case "self":
+		if e.subject == (index.Subject{Type: o.Type, ID: o.ID}) {
+			return index.Allowed
+		}
+	case "name":
+		return e.known[fact{o, x.Name, nil}]
+	}
+	return index.Denied
+}
+
+// caveat evaluates the one caveat that generated schemas have.
+func (e *evaluation) caveat(t index.Tuple) index.Access {
+	enabled, given := e.context["enabled"]
+	switch {
+	case t.Caveat == "" || t.Context == enabledContext:
+		return index.Allowed
+	case t.Context == disabledContext:
+		return index.Denied
+	case !given:
+		return index.Conditional
+	case enabled == true:
+		return index.Allowed
+	}
+	return index.Denied
+}
