@@ -18,13 +18,16 @@ import (
 	"github.com/rosette-index/rosette/bitmap"
 )
 
+// DefaultHistory is how long revisions stay readable, unless Options say otherwise.
+const DefaultHistory = 24 * time.Hour
+
 // Options adjust a [DB]. The zero value is ready to use.
 type Options struct {
 	// CacheSize bounds the memory that holds data read from disk, in bytes.
 	// The default is 256 MiB.
 	CacheSize int64
 	// History is how long a revision stays readable after the next one was
-	// applied. The default is 24 hours.
+	// applied. The default is DefaultHistory.
 	History time.Duration
 	// FS is the file system. The default is the operating system's.
 	FS vfs.FS
@@ -58,7 +61,7 @@ func Open(dir string, options Options) (*DB, error) {
 		cache.Close()
 		return nil, err
 	}
-	db := &DB{store: store, cache: cache, history: cmp.Or(options.History, 24*time.Hour)}
+	db := &DB{store: store, cache: cache, history: cmp.Or(options.History, DefaultHistory)}
 	if err := db.load(); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}

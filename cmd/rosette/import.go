@@ -1,0 +1,58 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+)
+
+func importCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use:   "import FILE...",
+		Short: "Apply changelogs, schemas and tuples",
+		Long: `Applies files in order: a changelog, a schema, tuples one to a line, CSV with a
+header, or a validation file. - is standard input.
+
+It stops at the first entry that is refused, and names its line. Entries whose
+sequence was already applied are passed over, so a changelog can be run again.`,
+		Example: `  rosette import schema.zed tuples.csv
+  echo 'doc:readme#viewer@user:alice' | rosette import -`,
+	}, runImport)
+}
+
+func runImport(ctx context.Context, cl *client, names []string) error {
+	files, err := openInputs(names)
+	if err != nil {
+		return err
+	}
+	defer files.close()
+	start := time.Now()
+	done, err := cl.Import(ctx, files.entries())
+	files.clearProgress()
+	summary := fmt.Sprintf("applied %s with %s", count(done.Applied, "entry", "entries"), count(done.Updates, "tuple change", "tuple changes"))
+	if done.Repeated > 0 {
+		summary += fmt.Sprintf(", and passed over %s", count(done.Repeated, "repeat", "repeats"))
+	}
+	if err != nil {
+		if done.Applied > 0 {
+			cl.note("%s before the error", summary)
+		}
+		return err
+	}
+	summary += fmt.Sprintf(" in %.2fs", time.Since(start).Seconds())
+	if done.Sequence > 0 {
+		summary += fmt.Sprintf("; now at seq:%d", done.Sequence)
+	}
+	cl.print(done, summary)
+	return nil
+}
+
+func count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return humanize.Comma(int64(n)) + " " + many
+}

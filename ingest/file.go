@@ -1,0 +1,181 @@
+package ingest
+
+import (
+	"errors"
+	"io"
+	"iter"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/rosette-index/rosette/index"
+)
+
+// A FileEntry is an entry with its place in a file.
+type FileEntry struct {
+	Entry
+	File string
+
+	line       int
+	schemaLine int   // where the schema starts, if it is written out line by line
+	tupleLines []int // if each tuple has its own
+}
+
+// Line returns the line to blame for a refusal of the entry, given the update
+// or the line of the schema that the refusal names, if it names one.
+func (e *FileEntry) Line(update, schemaLine int) int {
+	switch {
+	case update > 0 && update <= len(e.tupleLines):
+		return e.tupleLines[update-1]
+	case schemaLine > 0 && e.schemaLine > 0:
+		return e.schemaLine + schemaLine - 1
+	}
+	return e.line
+}
+
+// ReadFile yields the entries of a file, which end with an error unless they
+// are complete. The error names the line. The file may be:
+//
+//   - a changelog, with one entry's JSON on each line;
+//   - a schema, which is one entry;
+//   - tuples, one on each line or in the rows of a CSV file with a header, which
+//     are one entry for each 250,000;
+//   - a validation file, whose schema and tuples are one entry.
+//
+// The first line of content tells which, and the name's extension settles what
+// that leaves open.
+func ReadFile(name string, r io.Reader) iter.Seq2[*FileEntry, error] {
+	return func(yield func(*FileEntry, error) bool) {
+		t := newText(name, r)
+		err := formatOf(name, t.firstContent())(t, func(e *FileEntry) error {
+			if e.File = name; !yield(e, nil) {
+				return errEnough
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errEnough) {
+			yield(nil, err)
+		}
+	}
+}
+
+var errEnough = errors.New("the caller wants no more entries")
+
+// A format reads one kind of file.
+type format func(t *text, emit func(*FileEntry) error) error
+
+var (
+	schemaStart     = regexp.MustCompile(`^(/\*|(definition|caveat|partial|use|import)(\s|$))`)
+	validationStart = regexp.MustCompile(`^(---|%YAML|["']?(schema|schemaFile|relationships|assertions|validation)["']?\s*:(\s|$))`)
+	tupleStart      = regexp.MustCompile(`^[^,;\t"]*[:#@]`)
+)
+
+func formatOf(name, first string) format {
+	switch extension := strings.ToLower(filepath.Ext(name)); {
+	case first == "":
+		return readTuples // of which there are none
+	case extension == ".csv" || extension == ".tsv":
+		return readCSV
+	case isValidation(name, first):
+		return readValidationEntry
+	case extension == ".zed" || schemaStart.MatchString(first):
+		return readSchema
+	case first[0] == '{' || first[0] == '[' || extension == ".jsonl" || extension == ".json":
+		return readChangelog
+	case tupleStart.MatchString(first):
+		return readTuples
+	}
+	return readCSV
+}
+
+func isValidation(name, first string) bool {
+	extension := strings.ToLower(filepath.Ext(name))
+	return extension == ".yaml" || extension == ".yml" || validationStart.MatchString(first)
+}
+
+func readChangelog(t *text, emit func(*FileEntry) error) error {
+	for t.nextContent() {
+		entry, err := ParseEntry([]byte(t.line))
+		if err == nil {
+			_, err = entry.Transaction()
+		} else if t.line == "{" || t.line[0] == '[' {
+			err = errors.New("a changelog must have one whole JSON object on each line")
+		}
+		if err != nil {
+			return t.errorf("%w", err)
+		}
+		if err := emit(&FileEntry{Entry: entry, line: t.number}); err != nil {
+			return err
+		}
+	}
+	return t.err()
+}
+
+func readSchema(t *text, emit func(*FileEntry) error) error {
+	schema, err := t.rest()
+	if err != nil {
+		return err
+	}
+	return emit(&FileEntry{Entry: Entry{Schema: schema}, line: 1, schemaLine: 1})
+}
+
+func readTuples(t *text, emit func(*FileEntry) error) error {
+	b := tupleBatch{emit: emit}
+	for t.nextContent() {
+		tuple, err := tupleOnLine(t.line)
+		if err != nil {
+			return t.errorf("%w", err)
+		}
+		if err := b.add(tuple, t.number); err != nil {
+			return err
+		}
+	}
+	if err := t.err(); err != nil {
+		return err
+	}
+	return b.flush()
+}
+
+var trailingComment = regexp.MustCompile(`\s+//`)
+
+// tupleOnLine returns the tuple on a trimmed line, without a comment after it.
+func tupleOnLine(line string) (string, error) {
+	_, err := index.ParseTuple(line)
+	if err == nil {
+		return line, nil
+	}
+	// What looks like the start of a comment may be inside a caveat's context.
+	const tries = 20
+	for _, at := range trailingComment.FindAllStringIndex(line, tries) {
+		if _, err = index.ParseTuple(line[:at[0]]); err == nil {
+			return line[:at[0]], nil
+		}
+	}
+	return "", err
+}
+
+// A tupleBatch gathers loose tuples into entries, as large as is practical so
+// that most files are applied whole or not at all.
+type tupleBatch struct {
+	emit  func(*FileEntry) error
+	entry FileEntry
+	size  int
+}
+
+func (b *tupleBatch) add(tuple string, line int) error {
+	const most = 250_000
+	b.entry.Touch, b.entry.tupleLines = append(b.entry.Touch, tuple), append(b.entry.tupleLines, line)
+	if b.size += len(tuple); len(b.entry.Touch) < most && b.size < MaxEntrySize/2 {
+		return nil
+	}
+	return b.flush()
+}
+
+func (b *tupleBatch) flush() error {
+	entry := b.entry
+	if b.entry, b.size = (FileEntry{}), 0; len(entry.Touch) == 0 {
+		return nil
+	}
+	entry.line = entry.tupleLines[0]
+	return b.emit(&entry)
+}

@@ -1,0 +1,54 @@
+package server_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cases"
+	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/server"
+)
+
+// Each case is a tenant of one node. It is asked as each entry is the newest,
+// and again at exact snapshots after a restart.
+func TestRecordedCases(t *testing.T) {
+	names, config := cases.Names(t), server.Config{DataDir: t.TempDir()}
+	each := func(phase string, node *server.Node, fn func(*testing.T, *cases.Case, caller)) {
+		t.Run(phase, func(t *testing.T) {
+			for _, name := range names {
+				t.Run(name, func(t *testing.T) {
+					t.Parallel()
+					fn(t, cases.Load(t, name), connect(t, node, strings.ReplaceAll(name, "/", ".")))
+				})
+			}
+		})
+	}
+
+	node := start(t, config)
+	each("as it goes", node, func(t *testing.T, c *cases.Case, conn caller) {
+		var applied uint64
+		for _, sequence := range append(c.Sequences(), uint64(len(c.Entries))) {
+			_, err := conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
+				for _, e := range c.Entries[applied:sequence] {
+					if !yield(e, nil) {
+						return
+					}
+				}
+			})
+			check(t, err)
+			if applied < sequence {
+				c.Verify(t, conn.Conn, sequence, remote.FullyConsistent())
+			}
+			applied = sequence
+		}
+	})
+	check(t, node.Close())
+
+	each("at old snapshots", start(t, config), func(t *testing.T, c *cases.Case, conn caller) {
+		for _, sequence := range c.Sequences() {
+			c.Verify(t, conn.Conn, sequence, remote.At(fmt.Sprint("seq:", sequence)))
+		}
+	})
+}

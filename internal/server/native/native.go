@@ -1,0 +1,26 @@
+// Package native serves rosette.v1, Rosette's own API.
+package native
+
+import (
+	"google.golang.org/grpc"
+
+	"github.com/rosette-index/rosette/internal/server/service"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+// Register adds the API to a server whose requests carry a [service.Caller].
+func Register(s grpc.ServiceRegistrar) {
+	rosettev1.RegisterChangelogServiceServer(s, changelog{})
+}
+
+func boundOf(c *rosettev1.Consistency) service.Bound {
+	switch r := c.GetRequirement().(type) {
+	case *rosettev1.Consistency_AtLeast:
+		return service.Bound{Kind: service.AtLeast, Point: r.AtLeast}
+	case *rosettev1.Consistency_At:
+		return service.Bound{Kind: service.Exactly, Point: r.At}
+	case *rosettev1.Consistency_FullyConsistent:
+		return service.Bound{Kind: service.FullyConsistent}
+	}
+	return service.Bound{Kind: service.Newest}
+}

@@ -1,0 +1,144 @@
+package server_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc/codes"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/server"
+)
+
+const annViewsA = "doc:a#view@user:ann"
+
+func TestBounds(t *testing.T) {
+	node := start(t, server.Config{})
+	c := connect(t, node, "acme")
+	c.mustLoad(docSchema)
+	granted := c.mustLoad(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}`)
+	revoked := c.mustLoad(`{"delete":["doc:a#viewer@user:ann"]}`)
+
+	for _, bound := range []*v1.Consistency{nil, remote.FullyConsistent(), remote.AtLeast(granted), remote.AtLeast("seq:1"), remote.At(revoked)} {
+		c.want(annViewsA, bound, index.Denied)
+	}
+	c.want(annViewsA, remote.At(granted), index.Allowed)
+	c.want(annViewsA, remote.At("seq:1"), index.Allowed)
+
+	t.Run("a bound that is ahead waits", func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+		defer cancel()
+		q := c.relationship(annViewsA)
+		_, err := c.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
+			Consistency: remote.AtLeast("seq:2"), Resource: q.Resource, Permission: q.Relation, Subject: q.Subject,
+		})
+		wantStatus(t, err, codes.DeadlineExceeded, "")
+
+		answered := make(chan struct{})
+		go func() {
+			defer close(answered)
+			c.want(annViewsA, remote.AtLeast("seq:2"), index.Allowed)
+		}()
+		c.mustLoad(`{"sequence":2,"touch":["doc:a#viewer@user:ann"]}`)
+		<-answered
+	})
+
+	t.Run("bad tokens", func(t *testing.T) {
+		elsewhere := connect(t, start(t, server.Config{}), "acme").mustLoad(docSchema)
+		for token, mention := range map[string]string{
+			"": "neither", "seq:-1": "seq:42", "seq:": "seq:42", granted[1:]: "neither",
+			connect(t, node, "other").mustLoad(docSchema): "another tenant",
+			elsewhere: "another installation",
+		} {
+			for _, bound := range []*v1.Consistency{remote.At(token), remote.AtLeast(token)} {
+				_, err := c.ask(annViewsA, bound)
+				wantStatus(t, err, codes.InvalidArgument, mention)
+			}
+		}
+	})
+}
+
+func TestSnapshotsExpire(t *testing.T) {
+	c := connect(t, start(t, server.Config{History: time.Nanosecond}), "")
+	c.mustLoad(docSchema)
+	old := c.mustLoad("doc:a#viewer@user:ann")
+	c.want(annViewsA, remote.At(old), index.Allowed) // the newest never does
+	c.mustLoad("doc:b#viewer@user:ann")
+	_, err := c.ask(annViewsA, remote.At(old))
+	wantStatus(t, err, codes.OutOfRange, "history")
+	c.want(annViewsA, remote.AtLeast(old), index.Allowed)
+}
+
+func TestCursorPinsItsRevision(t *testing.T) {
+	node := start(t, server.Config{})
+	c := connect(t, node, "")
+	c.mustLoad(docSchema)
+	c.mustLoad("doc:c#viewer@user:ann\ndoc:a#viewer@user:ann\ndoc:b#viewer@user:*")
+	first, cursor, err := c.page("ann", 1, nil)
+	check(t, err)
+	c.mustLoad(`{"touch":["doc:d#viewer@user:ann","doc:b#banned@user:ann"]}`)
+	rest, _, err := c.page("ann", 0, cursor)
+	check(t, err)
+	if got := append(first, rest...); !slices.Equal(got, []string{"c", "a", "b"}) {
+		t.Errorf("the pages hold %v", got)
+	}
+
+	_, _, err = c.page("bob", 0, cursor)
+	wantStatus(t, err, codes.InvalidArgument, "another query")
+	_, _, err = c.page("ann", 0, &v1.Cursor{Token: "B" + cursor.Token[1:]})
+	wantStatus(t, err, codes.InvalidArgument, "altered")
+	_, _, err = connect(t, node, "other").page("ann", 0, cursor)
+	wantStatus(t, err, codes.InvalidArgument, "another tenant")
+}
+
+func TestLookupSubjectsPagesAndWildcards(t *testing.T) {
+	c := connect(t, start(t, server.Config{}), "")
+	c.mustLoad(docSchema)
+	c.mustLoad("doc:a#viewer@user:*\ndoc:a#viewer@user:ann\ndoc:a#viewer@user:bob\ndoc:a#banned@user:eve")
+	request := &v1.LookupSubjectsRequest{
+		Resource: remote.Object(index.Object{Type: "doc", ID: "a"}), Permission: "view", SubjectObjectType: "user", OptionalConcreteLimit: 1,
+	}
+	page := func() (text string) {
+		for r, err := range remote.Each(c.Permissions.LookupSubjects(t.Context(), request)) {
+			check(t, err)
+			text += " " + r.Subject.SubjectObjectId
+			for _, excluded := range r.ExcludedSubjects {
+				text += "-" + excluded.SubjectObjectId
+			}
+			request.OptionalCursor = r.AfterResultCursor
+		}
+		return text
+	}
+	if got := fmt.Sprint(page(), ";", page(), ";", page()); got != " *-eve ann; bob;" {
+		t.Errorf("the pages are %q", got)
+	}
+	request.OptionalCursor, request.WildcardOption = nil, v1.LookupSubjectsRequest_WILDCARD_OPTION_EXCLUDE_WILDCARDS
+	if got := page(); got != " ann" {
+		t.Errorf("without wildcards, the first page is %q", got)
+	}
+}
+
+func TestBulkCheckReportsEachFailureInItsPlace(t *testing.T) {
+	c := connect(t, start(t, server.Config{}), "")
+	c.mustLoad(docSchema)
+	c.mustLoad("doc:a#viewer@user:ann")
+	request := &v1.CheckBulkPermissionsRequest{}
+	for _, question := range []string{"doc:a#edit@user:ann", annViewsA, "doc:a#view@user:*", "doc:unknown#view@user:ann"} {
+		q := c.relationship(question)
+		request.Items = append(request.Items, &v1.CheckBulkPermissionsRequestItem{Resource: q.Resource, Permission: q.Relation, Subject: q.Subject})
+	}
+	r, err := c.Permissions.CheckBulkPermissions(t.Context(), request)
+	check(t, err)
+	var got []string
+	for _, pair := range r.Pairs {
+		got = append(got, fmt.Sprint(codes.Code(pair.GetError().GetCode()), " ", remote.Access(pair.GetItem().GetPermissionship())))
+	}
+	if want := []string{"FailedPrecondition denied", "OK allowed", "InvalidArgument denied", "OK denied"}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

@@ -1,0 +1,39 @@
+package rpc
+
+import (
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/encoding/proto"
+	"google.golang.org/grpc/mem"
+)
+
+// Codec is protobuf without reflection, for messages that have vtprotobuf's methods.
+type Codec struct{}
+
+var standard = encoding.GetCodecV2(proto.Name)
+
+// Name returns the standard codec's name, since the bytes are the same.
+func (Codec) Name() string { return proto.Name }
+
+// Marshal encodes a message.
+func (Codec) Marshal(v any) (mem.BufferSlice, error) {
+	m, ok := v.(interface{ MarshalVT() ([]byte, error) })
+	if !ok {
+		return standard.Marshal(v)
+	}
+	b, err := m.MarshalVT()
+	return mem.BufferSlice{mem.SliceBuffer(b)}, err
+}
+
+// Unmarshal decodes a message.
+func (Codec) Unmarshal(data mem.BufferSlice, v any) error {
+	// vtprotobuf recurses without a limit, and a request's context can nest.
+	// Below this size, the deepest nesting still needs only a little stack.
+	const shallow = 64 << 10
+	m, ok := v.(interface{ UnmarshalVT([]byte) error })
+	if !ok || data.Len() > shallow {
+		return standard.Unmarshal(data, v)
+	}
+	b := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer b.Free()
+	return m.UnmarshalVT(b.ReadOnlyData())
+}

@@ -1,0 +1,49 @@
+package service
+
+import (
+	"math"
+	"testing"
+
+	"github.com/rosette-index/rosette/index"
+)
+
+// Tokens are stored by users, so this one must parse for good. Its bytes were
+// worked out separately, from the description in token.go.
+const storedToken = "AReXnP42KgAArAIEYWNtZUNtByU"
+
+func TestStoredTokenParses(t *testing.T) {
+	c := &Caller{tenant: "acme"}
+	if p, err := c.parsePoint(storedToken); err != nil || p != (point{stamp: stamp{"acme", 1_700_000_000_000_000_000, 300}}) {
+		t.Errorf("got %+v, %v", p, err)
+	}
+}
+
+func TestAlteredTokenIsRefused(t *testing.T) {
+	c := &Caller{tenant: "acme"}
+	for i := range storedToken {
+		for _, text := range []string{storedToken[:i], storedToken[:i] + string(storedToken[i]^1) + storedToken[i+1:]} {
+			if p, err := c.parsePoint(text); err == nil {
+				t.Errorf("%q parses as %+v", text, p)
+			}
+		}
+	}
+}
+
+func FuzzToken(f *testing.F) {
+	f.Add(storedToken, []byte{kindToken, 0, 0, 0, 0, 0, 0, 0, 0, 1, 4, 'a', 'c', 'm', 'e'}, uint64(math.MaxUint64))
+	f.Add("seq:42", []byte{kindCursor}, uint64(0))
+	f.Fuzz(func(t *testing.T, text string, body []byte, revision uint64) {
+		c := &Caller{tenant: "acme"}
+		// Sealing gets the fuzzer past the checksum.
+		for _, text := range []string{text, seal(body)} {
+			unseal(text, kindCursor)
+			if p, err := c.parsePoint(text); err == nil && !p.bySequence && p.tenant != c.tenant {
+				t.Errorf("%q is taken, but names tenant %q", text, p.tenant)
+			}
+		}
+		v := index.Version{Epoch: -int64(revision), Revision: revision}
+		if p, err := c.parsePoint(c.Token(v)); err != nil || p.epoch != v.Epoch || p.revision != v.Revision {
+			t.Errorf("the token of %+v parses as %+v, %v", v, p, err)
+		}
+	})
+}
