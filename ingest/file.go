@@ -67,7 +67,7 @@ type format func(t *text, emit func(*FileEntry) error) error
 var (
 	schemaStart     = regexp.MustCompile(`^(/\*|(definition|caveat|partial|use|import)(\s|$))`)
 	validationStart = regexp.MustCompile(`^(---|%YAML|["']?(schema|schemaFile|relationships|assertions|validation)["']?\s*:(\s|$))`)
-	tupleStart      = regexp.MustCompile(`^[^,;\t"]*[:#@]`)
+	tupleStart      = regexp.MustCompile(`^[^,;\s"]*[#@]`)
 )
 
 func formatOf(name, first string) format {

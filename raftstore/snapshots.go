@@ -149,7 +149,7 @@ func (s *sink) restore(r io.Reader) error {
 func (s *sink) Cancel() error {
 	if s.stream != nil {
 		s.stream.CloseWithError(errors.New("the transfer was cancelled"))
-		<-s.restored
+		return <-s.restored
 	}
 	return nil
 }

@@ -112,6 +112,17 @@ func (c *Case) Sequences() []uint64 {
 	return slices.Sorted(maps.Keys(sequences))
 }
 
+// Allowed returns, sorted, the objects on which a subject was recorded to have a
+// permission, which is written type#permission.
+func (c *Case) Allowed(sequence uint64, subject, permission string) []string {
+	for _, a := range c.answers {
+		if a.Sequence == sequence && a.Subject == subject {
+			return slices.Sorted(slices.Values(a.Access[permission].Allowed))
+		}
+	}
+	return nil
+}
+
 func read(t testing.TB, path string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(path)

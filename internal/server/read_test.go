@@ -84,7 +84,7 @@ func TestCursorPinsItsRevision(t *testing.T) {
 	c.mustLoad(`{"touch":["doc:d#viewer@user:ann","doc:b#banned@user:ann"]}`)
 	rest, _, err := c.page("ann", 0, cursor)
 	check(t, err)
-	if got := append(first, rest...); !slices.Equal(got, []string{"c", "a", "b"}) {
+	if got := slices.Concat(first, rest); !slices.Equal(got, []string{"c", "a", "b"}) {
 		t.Errorf("the pages hold %v", got)
 	}
 

@@ -31,9 +31,10 @@ func NewOracle(w *Workload) *Oracle {
 	nested, filed := make([]bool, w.Folders), make([]bool, w.Docs)
 	for _, e := range w.edges {
 		o.objects[e.form][e.subject] = append(o.objects[e.form][e.subject], e.object)
-		if e.form == folderParent {
+		switch e.form {
+		case folderParent:
 			nested[e.object] = true
-		} else if e.form == docParent {
+		case docParent:
 			filed[e.object] = true
 		}
 	}

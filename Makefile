@@ -1,0 +1,43 @@
+# Tools are installed under bin/ by version, so a change of version takes effect.
+GOLANGCI_LINT := bin/golangci-lint-v2.15.0/golangci-lint
+PROTO_TOOLS := github.com/bufbuild/buf/cmd/buf@v1.75.0 \
+	google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
+	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
+	github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@v0.6.0
+
+.PHONY: build test race fuzz lint generate bench
+
+build:
+	CGO_ENABLED=0 go build -o bin/rosette ./cmd/rosette
+
+test:
+	go test ./...
+
+# The tests in which goroutines meet. The race detector needs a C compiler.
+race:
+	go test -race ./bitmap ./raftstore/...
+	go test -race ./index -run Racing
+	go test -race ./internal/server/... -skip RecordedCases
+
+FUZZTIME ?= 30s
+fuzz:
+	go test ./index/internal/schema -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
+	go test ./index -run '^$$' -fuzz FuzzParseTuple -fuzztime $(FUZZTIME)
+	go test ./ingest -run '^$$' -fuzz FuzzReadFile -fuzztime $(FUZZTIME)
+	go test ./internal/server/service -run '^$$' -fuzz FuzzToken -fuzztime $(FUZZTIME)
+
+lint: $(GOLANGCI_LINT)
+	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
+	go mod tidy -diff
+	go vet ./...
+	$(GOLANGCI_LINT) run
+
+$(GOLANGCI_LINT):
+	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+generate:
+	for tool in $(PROTO_TOOLS); do GOBIN=$(abspath bin/proto) go install $$tool || exit 1; done
+	cd proto && export PATH="$(abspath bin/proto):$$PATH" && buf lint && buf generate
+
+bench:
+	go test ./bench -run '^$$' -bench . -benchtime 8s

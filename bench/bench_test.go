@@ -1,0 +1,215 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc"
+
+	"github.com/rosette-index/rosette/bench/internal/workload"
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/server/rpc"
+)
+
+var scale = flag.Float64("scale", 1, "the size of the drive and wide workloads")
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func workloads(scale float64) []*workload.Workload {
+	return []*workload.Workload{workload.Drive(scale, 1), workload.Deep(100, 1), workload.Deep(1000, 1), workload.Wide(scale, 1)}
+}
+
+func dial(t testing.TB, target remote.Target) *remote.Conn {
+	conn, err := remote.Dial(target)
+	check(t, err)
+	t.Cleanup(func() { check(t, conn.Close()) })
+	return conn
+}
+
+// loaded returns a connection to a new durable node that holds a workload.
+func loaded(t testing.TB, w *workload.Workload) *remote.Conn {
+	node, err := server.Start(server.Config{
+		DataDir: t.TempDir(), GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", CacheSize: 1 << 30, Logger: slog.New(slog.DiscardHandler),
+	})
+	check(t, err)
+	t.Cleanup(func() { check(t, node.Close()) })
+	conn := dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: node.Key})
+	_, err = conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
+		e := &ingest.FileEntry{Entry: ingest.Entry{Schema: workload.Schema}}
+		for tuple := range w.Tuples() {
+			if e.Touch = append(e.Touch, tuple.String()); len(e.Touch) == 50_000 {
+				if !yield(e, nil) {
+					return
+				}
+				e = &ingest.FileEntry{}
+			}
+		}
+		yield(e, nil)
+	})
+	check(t, err)
+	return conn
+}
+
+// floor answers every check alike: what the transport alone costs.
+type floor struct {
+	v1.UnimplementedPermissionsServiceServer
+}
+
+func (floor) CheckPermission(context.Context, *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
+	return &v1.CheckPermissionResponse{Permissionship: v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION}, nil
+}
+
+func startFloor(t testing.TB) *remote.Conn {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	s := grpc.NewServer(rpc.TransportOptions()...)
+	v1.RegisterPermissionsServiceServer(s, floor{})
+	go func() { _ = s.Serve(listener) }()
+	t.Cleanup(s.Stop)
+	return dial(t, remote.Target{Endpoint: listener.Addr().String(), Key: "floor"})
+}
+
+func user(w *workload.Workload, n int) *v1.SubjectReference {
+	return remote.Subject(index.Subject{Type: "user", ID: w.UserID(n)})
+}
+
+func ask(t testing.TB, conn *remote.Conn, w *workload.Workload, q workload.Question) (allowed bool, took time.Duration) {
+	request := &v1.CheckPermissionRequest{
+		Resource: remote.Object(index.Object{Type: "doc", ID: strconv.Itoa(q.Doc)}), Permission: "view", Subject: user(w, q.User),
+	}
+	start := time.Now()
+	r, err := conn.Permissions.CheckPermission(t.Context(), request)
+	took = time.Since(start)
+	check(t, err)
+	return remote.Access(r.Permissionship) == index.Allowed, took
+}
+
+func list(t testing.TB, conn *remote.Conn, subject *v1.SubjectReference) (docs []int) {
+	for r, err := range remote.Each(conn.Permissions.LookupResources(t.Context(),
+		&v1.LookupResourcesRequest{ResourceObjectType: "doc", Permission: "view", Subject: subject})) {
+		doc, malformed := strconv.Atoi(r.GetResourceObjectId())
+		if err != nil || malformed != nil {
+			t.Fatal(errors.Join(err, malformed))
+		}
+		docs = append(docs, doc)
+	}
+	return docs
+}
+
+func median(times []time.Duration) float64 {
+	slices.Sort(times)
+	return float64(times[len(times)/2].Nanoseconds())
+}
+
+// BenchmarkCheck alternates calls to a node and to the floor, so that both meet
+// the same conditions. No question is prepared for, or asked twice on purpose.
+func BenchmarkCheck(b *testing.B) {
+	for _, w := range workloads(*scale) {
+		b.Run(w.Name, func(b *testing.B) {
+			node, floor := loaded(b, w), startFloor(b)
+			oracle, rng := workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
+			var nodeTimes, floorTimes []time.Duration
+			for b.Loop() {
+				q := oracle.Questions(rng, rng.IntN(w.Users), 1)[0]
+				// Whichever goes first wakes the process up, so they take turns.
+				for _, conn := range [][]*remote.Conn{{node, floor}, {floor, node}}[len(nodeTimes)%2] {
+					switch allowed, took := ask(b, conn, w, q); {
+					case conn == floor:
+						floorTimes = append(floorTimes, took)
+					case allowed != q.Allowed:
+						b.Fatalf("the wrong answer to %+v", q)
+					default:
+						nodeTimes = append(nodeTimes, took)
+					}
+				}
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(median(nodeTimes), "median-ns")
+			b.ReportMetric(median(floorTimes), "floor-ns")
+			b.ReportMetric(median(nodeTimes)/median(floorTimes), "x-floor")
+		})
+	}
+}
+
+func BenchmarkList(b *testing.B) {
+	w := workload.Drive(*scale, 1)
+	node, oracle, rng := loaded(b, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
+	for name, pick := range map[string]func() int{"user": func() int { return rng.IntN(w.Users) }, "power": w.Power} {
+		b.Run(name, func(b *testing.B) {
+			var results int
+			for b.Loop() {
+				n := pick()
+				got := list(b, node, user(w, n))
+				b.StopTimer()
+				if slices.Sort(got); !slices.Equal(got, oracle.List(n)) {
+					b.Fatalf("the wrong list for user %d", n)
+				}
+				results += len(got)
+				b.StartTimer()
+			}
+			b.ReportMetric(float64(results)/float64(b.N), "docs/op")
+		})
+	}
+}
+
+func BenchmarkApply(b *testing.B) {
+	for _, w := range workloads(*scale) {
+		b.Run(w.Name, func(b *testing.B) {
+			for b.Loop() {
+				loaded(b, w)
+			}
+			b.ReportMetric(float64(w.Len()*b.N)/b.Elapsed().Seconds(), "tuples/s")
+		})
+	}
+}
+
+func TestWorkloadsGetTheOraclesAnswers(t *testing.T) {
+	for _, w := range workloads(0.02) {
+		t.Run(w.Name, func(t *testing.T) {
+			node, oracle, rng := loaded(t, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
+			answers := map[bool]int{}
+			for _, n := range append(rng.Perm(w.Users)[:10], w.Power()) {
+				if got := list(t, node, user(w, n)); !slices.Equal(slices.Sorted(slices.Values(got)), oracle.List(n)) {
+					t.Errorf("the wrong list for user %d", n)
+				}
+				for _, q := range oracle.Questions(rng, n, 20) {
+					if allowed, _ := ask(t, node, w, q); allowed != q.Allowed {
+						t.Errorf("the wrong answer to %+v", q)
+					}
+					answers[q.Allowed]++
+				}
+			}
+			if answers[true] == 0 || answers[false] == 0 {
+				t.Errorf("the questions are all alike: %v", answers)
+			}
+		})
+	}
+}
+
+func TestWorkloadSizes(t *testing.T) {
+	var sizes []string
+	for _, w := range workloads(1) {
+		sizes = append(sizes, fmt.Sprintf("%.3g", float64(w.Len())))
+	}
+	if want := []string{"1.48e+06", "2.2e+04", "4e+04", "2.01e+06"}; !slices.Equal(sizes, want) {
+		t.Errorf("the workloads have %v tuples, want %v", sizes, want)
+	}
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rosette-index/rosette/internal/cases"
+)
+
+// A process is rosette serve, started in a directory with no flags but its ports.
+type process struct {
+	*exec.Cmd
+	t        *testing.T
+	endpoint string
+}
+
+var readyLine = regexp.MustCompile(`msg=ready grpc=(\S+)`)
+
+func serveIn(t *testing.T, dir string) *process {
+	t.Helper()
+	p := &process{Cmd: exec.Command("rosette", "serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"), t: t}
+	p.Dir = dir
+	log, err := p.StderrPipe()
+	check(t, errors.Join(err, p.Start()))
+	t.Cleanup(func() { _ = p.stop(syscall.SIGKILL) })
+	for lines := bufio.NewScanner(log); lines.Scan(); t.Log(lines.Text()) {
+		if match := readyLine.FindStringSubmatch(lines.Text()); match != nil {
+			p.endpoint = match[1]
+			return p
+		}
+	}
+	t.Fatal("the node ended before it was ready")
+	return nil
+}
+
+func (p *process) stop(signal os.Signal) error {
+	return errors.Join(p.Process.Signal(signal), p.Wait())
+}
+
+func (p *process) client(args ...string) *exec.Cmd {
+	c := exec.Command("rosette", append(args, "--endpoint", p.endpoint)...)
+	c.Dir, c.Stderr = p.Dir, p.t.Output()
+	return c
+}
+
+func (p *process) output(args ...string) string {
+	p.t.Helper()
+	out, err := p.client(args...).Output()
+	check(p.t, err)
+	return string(out)
+}
+
+func TestRealChangelogSurvivesKill(t *testing.T) {
+	c, dir := cases.Load(t, "kubernetes-org"), t.TempDir()
+	want := c.Allowed(2100, "user:u982", "repo#push")
+	if len(want) == 0 {
+		t.Fatal("the case has no such answer")
+	}
+	list := func(p *process) {
+		t.Helper()
+		got := strings.Fields(p.output("list", "repo", "push", "user:u982", "--at", "seq:2100"))
+		if slices.Sort(got); !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+	}
+
+	// The first node dies in the middle of an import, which is then run again.
+	p := serveIn(t, dir)
+	interrupted := p.client("import", c.Changelog)
+	check(t, interrupted.Start())
+	p.output("list", "repo", "push", "user:u982", "--at-least", "seq:2")
+	_, _ = p.stop(syscall.SIGKILL), interrupted.Wait()
+
+	p = serveIn(t, dir)
+	if out := p.output("import", c.Changelog); !strings.Contains(out, "now at seq:2771") {
+		t.Errorf("import printed %q", out)
+	}
+	list(p)
+	_ = p.stop(syscall.SIGKILL)
+
+	p = serveIn(t, dir)
+	list(p)
+	if err := p.stop(syscall.SIGTERM); err != nil {
+		t.Errorf("the node did not stop cleanly: %v", err)
+	}
+	list(serveIn(t, dir))
+}
+
+func TestValidatePassesSpiceDBsFixtures(t *testing.T) {
+	files, err := filepath.Glob(filepath.Join(cases.Dir(t), "validation", "*.yaml"))
+	check(t, err)
+	out, err := exec.Command("rosette", append([]string{"validate"}, files...)...).CombinedOutput()
+	if err != nil || strings.Count(string(out), ": ok, ") != len(files) {
+		t.Errorf("%v:\n%s", err, out)
+	}
+}

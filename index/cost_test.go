@@ -1,0 +1,89 @@
+package index_test
+
+import (
+	"fmt"
+	"strconv"
+	"testing"
+
+	"github.com/rosette-index/rosette/index"
+)
+
+const driveSchema = `definition user {}
+	definition group { relation member: user | group#member; }
+	definition folder {
+		relation parent: folder; relation viewer: user | group#member; relation editor: user
+		permission view = viewer + parent->view
+		permission edit = editor + parent->edit
+	}
+	definition doc {
+		relation parent: folder; relation viewer: user | group#member; relation banned: user
+		permission view = (viewer + parent->view) - banned
+	}`
+
+// reads returns how many sets it takes to allow user:0 and to deny user:outsider.
+func (w *world) reads() (counts [2]int) {
+	w.t.Helper()
+	w.write("doc:d#parent@folder:f", "folder:f#viewer@group:0#member", "group:other#member@user:outsider")
+	for i, test := range []struct {
+		user string
+		want index.Access
+	}{{"0", allowed}, {"outsider", denied}} {
+		d, n, err := w.view().CountReads(w.t.Context(), query(w.t, "doc:d#view@user:"+test.user))
+		if counts[i] = n; err != nil || d.Access != test.want || n == 0 {
+			w.t.Fatalf("user:%s is %v after %d reads, %v", test.user, d.Access, n, err)
+		}
+	}
+	return counts
+}
+
+func TestCheckReadsNoMoreAtAnyGroupDepth(t *testing.T) {
+	at := func(depth int) [2]int {
+		return newWorld(t, driveSchema, append(chain("group:%d#member@group:%d#member", depth), fmt.Sprint("group:", depth, "#member@user:0"))...).reads()
+	}
+	shallow, deep := at(10), at(1000)
+	if t.Log("reads to allow and to deny:", shallow); deep != shallow {
+		t.Errorf("a check reads %v sets at depth 10, and %v at depth 1,000", shallow, deep)
+	}
+}
+
+func TestCheckReadsNoMoreAtAnyGroupSize(t *testing.T) {
+	of := func(size int) [2]int {
+		w := newWorld(t, driveSchema)
+		members := make([]index.Update, size)
+		for i := range members {
+			members[i] = index.Update{Op: index.Touch, Tuple: index.Tuple{
+				Object: index.Object{Type: "group", ID: "0"}, Relation: "member", Subject: index.Subject{Type: "user", ID: strconv.Itoa(i)},
+			}}
+		}
+		check(t, w.apply(index.Transaction{Updates: members}))
+		return w.reads()
+	}
+	small, huge := of(10), of(1_000_000)
+	if t.Log("reads to allow and to deny:", small); huge != small {
+		t.Errorf("a check reads %v sets in a group of ten, and %v in one of a million", small, huge)
+	}
+}
+
+func TestClosuresFollowFromTheSchema(t *testing.T) {
+	// Groups have one. Folders share one between view and edit. Docs have none.
+	if n := len(newWorld(t, driveSchema).view().Closures()); n != 2 {
+		t.Errorf("the schema has %d closures", n)
+	}
+}
+
+func TestDepthIsNoError(t *testing.T) {
+	const depth = 20_000
+	w := newWorld(t, bannedFolders, append(chain("folder:%d#parent@folder:%d", depth),
+		fmt.Sprint("folder:", depth, "#viewer@user:ann"), fmt.Sprint("folder:", depth, "#viewer@user:eve"), "folder:7#banned@user:eve")...)
+	w.want("folder:0#view@user:ann", nil, allowed)
+	w.want("folder:0#view@user:eve", nil, denied)
+}
+
+func TestClosureGrowthIsLimited(t *testing.T) {
+	w := newWorld(t, driveSchema)
+	ring := append(chain("group:%d#member@group:%d#member", 30_000), "group:30000#member@group:0#member")
+	wantRefusal(t, w.apply(index.Transaction{Updates: updates(t, ring...)}), index.OverLimit, "closures")
+	if got := w.tuples(index.Filter{}); got != "" {
+		t.Errorf("the refused transaction left %.100s", got)
+	}
+}
