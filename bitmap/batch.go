@@ -57,6 +57,11 @@ func (b *Batch) Commit(sync bool) error {
 	for key, e := range b.entries.now {
 		b.store.cache.replace(key, e)
 	}
+	for key, change := range b.large.now {
+		if key.sub = change.version; change.version != 0 && change.whole.many != nil {
+			b.store.cache.replace(key, (&entry{key: key, large: change.whole.many}).weighed())
+		}
+	}
 	for _, added := range b.names {
 		added.publish()
 	}

@@ -65,9 +65,12 @@ type cacheKey struct {
 	owner uint32 // one opening of one namespace
 	space Space
 	id    uint32 // or the number of a page
-	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue
+	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue; kindExtent
 	sub   uint64 // a value's sub, a large set's version, an old page's revision
 }
+
+// kindExtent is a kind of entry that has no key in Pebble.
+const kindExtent = 'e'
 
 type entry struct {
 	key    cacheKey
@@ -75,9 +78,10 @@ type entry struct {
 	weight uint32 // zero marks a placeholder
 	recent atomic.Bool
 
-	page  page            // kindSet; for kindNames, words are the ends of names in text
-	text  string          // kindNames, kindValue
-	large *roaring.Bitmap // kindChunk
+	page   page            // kindSet; for kindNames, words are the ends of names in text
+	text   string          // kindNames, kindValue
+	large  *roaring.Bitmap // kindChunk
+	extent uint32          // kindExtent
 }
 
 // weighed sets the weight of a finished entry.

@@ -57,7 +57,8 @@ func chunkNumbers(s Set) []uint32 {
 // A largeChange is what a batch has done to one large set.
 type largeChange struct {
 	changed chunks
-	whole   Set // the result, if anyone has needed it
+	whole   Set    // the result, if anyone has needed it
+	version uint64 // of whole, if it is worth caching
 }
 
 // change starts a new largeChange, leaving the last one for Abort to go back to.
@@ -138,7 +139,7 @@ func (t *Txn) replaceChunks(space Space, id uint32, old, s Set) {
 	for _, number := range chunkNumbers(fromRoaring(roaring.Xor(chunked(old), after))) {
 		t.setChunk(space, id, number, cut(after, number), change)
 	}
-	change.whole = s
+	change.whole, change.version = s, t.revision
 }
 
 // setChunk stores a chunk that nothing else refers to.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -207,12 +208,28 @@ func (a *addedNames) write(batch *pebble.Batch) error {
 	return nil
 }
 
+// page returns a page of names if they are all among those added, or else nil.
+func (a *addedNames) page(key cacheKey) *entry {
+	if key.id*pageSize < a.first {
+		return nil
+	}
+	names := a.names[key.id*pageSize-a.first:]
+	names = names[:min(len(names), pageSize)]
+	bounds := make([]uint32, 1, len(names)+1)
+	for i, name := range names {
+		bounds = append(bounds, bounds[i]+uint32(len(name)))
+	}
+	// Join would keep all that a single name is a substring of.
+	return (&entry{key: key, text: strings.Clone(strings.Join(names, "")), page: page{words: bounds}}).weighed()
+}
+
 // publish tells the cache of names that Pebble now has.
 func (a *addedNames) publish() {
 	cache, size := a.ns.store.cache, a.first+uint32(len(a.names))
 	a.ns.sizes[a.space] = size
 	for number := a.first / pageSize; number <= size/pageSize; number++ {
-		cache.replace(a.ns.cacheKey(kindNames, a.space, number, 0), nil)
+		key := a.ns.cacheKey(kindNames, a.space, number, 0)
+		cache.replace(key, a.page(key))
 	}
 	for i, name := range a.names {
 		cache.hints.put(cache.hints.tag(a.ns.owner, a.space, name), a.first+uint32(i))

@@ -75,19 +75,31 @@ func (ns *Namespace) readPage(e *entry, revision uint64) error {
 	return err
 }
 
+func (ns *Namespace) readExtent(e *entry) error {
+	last, ok, err := ns.storedPage(e.key.space, 0, (*pebble.Iterator).Last)
+	if ok {
+		e.extent = last + 1
+	}
+	return err
+}
+
 // nextPage returns the first page from page on in which a set was ever stored.
 func (ns *Namespace) nextPage(space Space, page uint32) (next uint32, ok bool, err error) {
+	return ns.storedPage(space, page, (*pebble.Iterator).First)
+}
+
+func (ns *Namespace) storedPage(space Space, from uint32, seek func(*pebble.Iterator) bool) (page uint32, ok bool, err error) {
 	it, err := ns.store.db.NewIter(&pebble.IterOptions{
-		LowerBound: bare(ns.stem(kindSet, uint32(space), page*pageSize)),
+		LowerBound: bare(ns.stem(kindSet, uint32(space), from*pageSize)),
 		UpperBound: beyond(ns.stem(kindSet, uint32(space))),
 	})
 	if err != nil {
 		return 0, false, err
 	}
-	if ok = it.First(); ok {
-		next = field(it.Key(), 1) / pageSize
+	if ok = seek(it); ok {
+		page = field(it.Key(), 1) / pageSize
 	}
-	return next, ok, it.Close()
+	return page, ok, it.Close()
 }
 
 // readChunks returns the chunks of a large set at revision, by number.

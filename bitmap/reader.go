@@ -136,7 +136,23 @@ func (r *Reader) Value(space Space, id, sub uint32) string {
 	return e.text
 }
 
+// extent returns a number of pages past which a space has never had a set. It
+// spares a seek, and an entry, for each page of a relation that is little used.
+func (r *Reader) extent(space Space) uint32 {
+	key := r.ns.cacheKey(kindExtent, space, 0, 0)
+	e := r.lookup(&key)
+	if e == nil {
+		e = r.load(key, r.ns.readExtent)
+	}
+	return e.extent
+}
+
+var emptyPage page
+
 func (r *Reader) page(space Space, number uint32) *page {
+	if number >= r.extent(space) {
+		return &emptyPage
+	}
 	key := r.ns.cacheKey(kindSet, space, number, 0)
 	e := r.lookup(&key)
 	if e == nil {

@@ -90,8 +90,7 @@ func (t *Txn) Put(space Space, id uint32, s Set) {
 
 // SetValue replaces a value. An empty one is absent.
 func (t *Txn) SetValue(space Space, id, sub uint32, value string) {
-	key := t.ns.cacheKey(kindValue, space, id, uint64(sub))
-	t.batch.entries.set(key, (&entry{key: key, since: t.revision, text: value}).weighed())
+	t.stage(&entry{key: t.ns.cacheKey(kindValue, space, id, uint64(sub)), since: t.revision, text: value})
 	t.batch.value = append(t.batch.value[:0], value...)
 	t.write(t.batch.value, kindValue, uint32(space), id, sub)
 }
@@ -131,6 +130,9 @@ func (t *Txn) setHead(space Space, id uint32, h head) {
 		t.seal()
 		t.page(space, key.id).unpack(&d.heads)
 		d.open, d.key = true, key
+		if key.id >= t.extent(space) {
+			t.stage(&entry{key: t.ns.cacheKey(kindExtent, space, 0, 0), extent: key.id + 1})
+		}
 	}
 	b.draft.heads[id%pageSize] = h
 	b.value = h.encode(b.value[:0])
@@ -141,9 +143,11 @@ func (t *Txn) setHead(space Space, id uint32, h head) {
 func (t *Txn) seal() {
 	if d := &t.batch.draft; d.open {
 		d.open = false
-		t.batch.entries.set(d.key, (&entry{key: d.key, since: t.revision, page: packPage(&d.heads)}).weighed())
+		t.stage(&entry{key: d.key, since: t.revision, page: packPage(&d.heads)})
 	}
 }
+
+func (t *Txn) stage(e *entry) { t.batch.entries.set(e.key, e.weighed()) }
 
 // write stores this revision's version of a key.
 func (t *Txn) write(value []byte, kind byte, fields ...uint32) {
