@@ -217,11 +217,22 @@ func tupleInRow(columns []column, cells []string) (string, error) {
 		t.Subject.Relation = r
 	}
 	if stamp := row[expiration]; stamp != "" {
-		if t.Expires, err = time.Parse(time.RFC3339, strings.Replace(stamp, " ", "T", 1)); err != nil || t.Expires.IsZero() {
+		if t.Expires = parseTime(stamp); t.Expires.IsZero() {
 			return "", fmt.Errorf("expiration %.40q is not a time with a zone, like 2030-01-31T12:00:00Z", stamp)
 		}
 	}
 	// Checking first keeps a cell's punctuation from becoming the tuple's.
 	tx := index.Transaction{Updates: []index.Update{{Op: index.Touch, Tuple: t}}}
 	return t.String(), tx.Check()
+}
+
+// parseTime reads RFC 3339 and what databases make of it, or returns the zero
+// time. Without a zone, a time is ambiguous.
+func parseTime(text string) time.Time {
+	for _, zone := range []string{"Z07:00", "Z0700", "Z07"} {
+		if t, err := time.Parse("2006-01-02T15:04:05"+zone, strings.Replace(text, " ", "T", 1)); err == nil {
+			return t
+		}
+	}
+	return time.Time{}
 }

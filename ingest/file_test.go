@@ -66,7 +66,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		{"object,relation,subject,caveat,context,expiration\ndoc:007,viewer,user:Ann\n" +
 			"doc:b,viewer,group:e#member,office," + context + ",2030-01-01T00:00:00Z\n", both},
 		{"sep=;\nAccess export: 2030;;\n;;\nRelation; Resource Type;RESOURCE_ID;subjectType;Subject-Id;Subject relation;Caveat;Context;Expires at;\n" +
-			"viewer; doc ;007;user;Ann;;;;;\n;;;;\n# a note\nviewer;doc;b;group;e;member;office;" + context + ";2030-01-01 01:00:00+01:00;\n", both},
+			"viewer; doc ;007;user;Ann;;;;;\n;;;;\n# a note\nviewer;doc;b;group;e;member;office;" + context + ";2030-01-01 01:00:00+01;\n", both},
 		{"user\trelation\tobject\nuser\trelation\tobject\nuser:Ann\tviewer\tdoc:007\n", plain},
 		{"// nothing\n", ""},
 	} {
