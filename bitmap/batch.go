@@ -37,8 +37,16 @@ func (s *Store) NewBatch() *Batch {
 	}
 }
 
-// SetRecord stores a small unversioned value that belongs to no namespace.
+// Size returns the bytes that committed transactions have added to the batch.
+// The caller should start another once it has some tens of megabytes.
+func (b *Batch) Size() int { return b.writes.Len() }
+
+// SetRecord stores a small unversioned value that belongs to no namespace. An
+// empty one is deleted.
 func (b *Batch) SetRecord(name string, value []byte) error {
+	if len(value) == 0 {
+		return b.writes.Delete(recordKey(name), nil)
+	}
 	return b.writes.Set(recordKey(name), value, nil)
 }
 

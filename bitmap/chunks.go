@@ -152,5 +152,5 @@ func (t *Txn) setChunk(space Space, id, number uint32, chunk *roaring.Bitmap, ch
 		t.fail(err)
 	}
 	change.changed[number] = chunk
-	t.write(value, kindChunk, uint32(space), id, number)
+	t.write(value, min(2*int(chunk.GetCardinality()), chunkSize/8), kindChunk, uint32(space), id, number)
 }

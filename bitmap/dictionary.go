@@ -15,7 +15,7 @@ import (
 const MaxID = math.MaxUint32 - 16
 
 // ErrFull means that a dictionary has given out all its ids.
-var ErrFull = errors.New("the dictionary is full")
+var ErrFull = errors.New("a dictionary has run out of ids")
 
 // ID returns the id of a name. Dictionaries only grow, so the name may have
 // been added after r's revision, in which case no set at that revision has it.

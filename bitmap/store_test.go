@@ -337,3 +337,30 @@ func TestRestore(t *testing.T) {
 		t.Error("something survived the restore")
 	}
 }
+
+func TestSetWrittenWhereCollectHasLeftNothing(t *testing.T) {
+	f := open(t, vfs.NewMem(), 1<<20)
+	f.write(1, func(txn *Txn) { txn.Put(1, 100, Of(1)) })
+	f.write(2, func(txn *Txn) { txn.Put(1, 100, Set{}) })
+	check(t, f.ns.Collect(t.Context(), 2))
+	f.write(3, func(txn *Txn) {
+		txn.Put(1, 100, Of(2))
+		f.cache.replace(f.ns.cacheKey(kindExtent, 1, 0, 0), nil) // as by eviction
+		r := f.ns.At(2)
+		wantSet(t, "before the commit", r.Get(1, 100), nil)
+	})
+	r := f.ns.At(3)
+	wantSet(t, "after the commit", r.Get(1, 100), []uint32{2})
+}
+
+func TestTransactionSizeIsLimited(t *testing.T) {
+	f := open(t, vfs.NewMem(), 1<<20)
+	b := f.NewBatch()
+	txn := b.Begin(f.ns, 1)
+	txn.size = maxTxnSize - 8000
+	txn.Put(1, 0, span(0, 5000, 2))
+	if err := txn.Commit(); !errors.Is(err, ErrTooLarge) || !b.writes.Empty() {
+		t.Errorf("Commit = %v", err)
+	}
+	check(t, b.Close())
+}

@@ -1,6 +1,16 @@
 package bitmap
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
+
+// maxTxnSize keeps a batch well within the 4 GiB that Pebble allows.
+const maxTxnSize = 1536 << 20
+
+// ErrTooLarge means that a transaction writes too much. Whether it does depends
+// only on the sets' members, and not on how they happen to be encoded.
+var ErrTooLarge = fmt.Errorf("the transaction would write more than %d MiB", maxTxnSize>>20)
 
 // A Txn makes one revision of one namespace. As a Reader it sees its own
 // writes, and like one it keeps its first failure for Err and Commit.
@@ -8,6 +18,7 @@ type Txn struct {
 	Reader
 	batch *Batch
 	grown []*addedNames
+	size  int // at least the bytes written
 }
 
 // A draft is the page being changed. It stays unpacked until another is
@@ -92,7 +103,7 @@ func (t *Txn) Put(space Space, id uint32, s Set) {
 func (t *Txn) SetValue(space Space, id, sub uint32, value string) {
 	t.stage(&entry{key: t.ns.cacheKey(kindValue, space, id, uint64(sub)), since: t.revision, text: value})
 	t.batch.value = append(t.batch.value[:0], value...)
-	t.write(t.batch.value, kindValue, uint32(space), id, sub)
+	t.write(t.batch.value, len(value), kindValue, uint32(space), id, sub)
 }
 
 func (t *Txn) replace(space Space, id uint32, old, s Set) {
@@ -130,13 +141,13 @@ func (t *Txn) setHead(space Space, id uint32, h head) {
 		t.seal()
 		t.page(space, key.id).unpack(&d.heads)
 		d.open, d.key = true, key
-		if key.id >= t.extent(space) {
-			t.stage(&entry{key: t.ns.cacheKey(kindExtent, space, 0, 0), extent: key.id + 1})
-		}
+		// Even if it has not grown: Collect may have shrunk it on disk, and a
+		// reader may cache that before this batch commits.
+		t.stage(&entry{key: t.ns.cacheKey(kindExtent, space, 0, 0), extent: max(t.extent(space), key.id+1)})
 	}
 	b.draft.heads[id%pageSize] = h
 	b.value = h.encode(b.value[:0])
-	t.write(b.value, kindSet, uint32(space), id)
+	t.write(b.value, len(b.value), kindSet, uint32(space), id)
 }
 
 // seal turns the draft into a staged page.
@@ -149,8 +160,13 @@ func (t *Txn) seal() {
 
 func (t *Txn) stage(e *entry) { t.batch.entries.set(e.key, e.weighed()) }
 
-// write stores this revision's version of a key.
-func (t *Txn) write(value []byte, kind byte, fields ...uint32) {
+// write stores this revision's version of a key, whose value is at most size bytes.
+func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
+	const keySize = 64
+	if t.size += keySize + size; t.size > maxTxnSize {
+		t.fail(ErrTooLarge)
+		return
+	}
 	b := t.batch
 	b.key = versioned(bare(stem(b.key[:0], t.ns.id, kind, fields...)), t.revision)
 	t.fail(b.pending.Set(b.key, value, nil))

@@ -62,8 +62,8 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 		err = w.txn.Commit()
 	}
 	// A refusal that rests on a failed read is no refusal.
-	if readErr := w.txn.Err(); errors.Is(readErr, bitmap.ErrFull) {
-		err = refuse(OverLimit, "a type has run out of ids")
+	if readErr := w.txn.Err(); errors.Is(readErr, bitmap.ErrFull) || errors.Is(readErr, bitmap.ErrTooLarge) {
+		err = refuse(OverLimit, "%v", readErr)
 	} else if readErr != nil {
 		err = readErr
 	}
@@ -77,7 +77,8 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 			return Result{}, err
 		}
 	}
-	d.state, d.schema = &w.state, w.schema
+	next := w.state // a copy, or the tenant would keep all that the writer refers to
+	d.state, d.schema = &next, w.schema
 	b.tenants[tenant] = d
 	w.result.Version = d.state.Version
 	return w.result, nil

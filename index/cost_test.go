@@ -2,7 +2,9 @@ package index_test
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rosette-index/rosette/index"
@@ -86,4 +88,24 @@ func TestClosureGrowthIsLimited(t *testing.T) {
 	if got := w.tuples(index.Filter{}); got != "" {
 		t.Errorf("the refused transaction left %.100s", got)
 	}
+}
+
+func TestEveryoneOnADeepChainOfExclusions(t *testing.T) {
+	w := newWorld(t, bannedFolders, append(chain("folder:%d#parent@folder:%d", 3000), chain("folder:%d#viewer@user:%d", 3000)...)...)
+	if found, err := collect(w.view().Subjects(t.Context(), query(t, "folder:0#view@user:any"), index.Position{})); len(found) != 3000 {
+		t.Errorf("found %d subjects, %v", len(found), err)
+	}
+}
+
+func TestSchemaDepthIsLimited(t *testing.T) {
+	for _, link := range []string{"permission perm%d = viewer & perm%d", "permission perm%d = viewer + perm%d"} {
+		schema := "definition doc { relation viewer: doc; relation perm3000: doc\n" + strings.Join(chain(link, 3000), "\n") + "\n}"
+		wantRefusal(t, newWorld(t, "").apply(index.Transaction{Schema: schema}), index.OverLimit, "levels deep")
+	}
+}
+
+func TestScanningInATransactionIsLimited(t *testing.T) {
+	w := newWorld(t, bannedFolders, chain("folder:%d#viewer@user:%d", 20_000)...)
+	unmatched := index.Precondition{Filter: index.Filter{IDPrefix: "x"}}
+	wantRefusal(t, w.apply(index.Transaction{Preconditions: slices.Repeat([]index.Precondition{unmatched}, 1000)}), index.OverLimit, "filters")
 }

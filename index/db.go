@@ -140,17 +140,20 @@ func (db *DB) Collect(ctx context.Context, now time.Time) error {
 	db.collecting.Lock()
 	defer db.collecting.Unlock()
 	cutoff := now.Add(-db.history)
+	var failure error
 	for name, found := range db.tenants.Load().Range {
 		t := found.(*tenant)
 		oldest, err := t.search(t.newest.Load().Revision, func(s *state) bool { return s.time.After(cutoff) })
 		if err == nil && oldest != nil && oldest.Revision > t.sets.Horizon() {
 			err = t.sets.Collect(ctx, oldest.Revision)
 		}
-		if err != nil {
-			return fmt.Errorf("tenant %q: %w", name, err)
+		if ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil && failure == nil {
+			failure = fmt.Errorf("tenant %q: %w", name, err)
 		}
 	}
-	return nil
+	return failure
 }
 
 // A Snapshot is a whole index as it was at one moment. WriteTo streams it, the

@@ -66,8 +66,6 @@ func TestExpiredTupleIsAbsent(t *testing.T) {
 	w.now = epoch.Add(10 * time.Minute)
 	w.want("doc:a#view@user:ann", nil, denied)
 	check(t, w.apply(index.Transaction{Preconditions: []index.Precondition{{Filter: index.Filter{Type: "doc"}}}}))
-	w.now = epoch // a clock that goes back revives nothing
-	w.want("doc:a#view@user:ann", nil, denied)
 	w.write("!doc:a#viewer@user:ann")
 	w.want("doc:a#view@user:ann", nil, allowed)
 }
@@ -168,5 +166,22 @@ func TestObjectThatIsItsOwnResultKeepsItsPlace(t *testing.T) {
 	check(t, err)
 	if len(before) != 3 || len(rest) != 1 || rest[0].ID != "new" || rest[0].Next != before[2].Next {
 		t.Errorf("first %v, and then %v", before, rest)
+	}
+}
+
+func TestWrongClockLeavesNoMark(t *testing.T) {
+	w := newWorld(t, docSchema("user with expiration"))
+	w.now = epoch.AddDate(1, 0, 0)
+	w.write()
+	w.now = epoch
+	w.write("doc:a#viewer@user:ann[expiration:2030-01-01T00:10:00Z]")
+	w.want("doc:a#view@user:ann", nil, allowed)
+}
+
+func TestDeletionDropsExpiredTuplesWithoutCountingThem(t *testing.T) {
+	w := newWorld(t, docSchema("user with expiration"), "doc:a#viewer@user:ann[expiration:2030-01-01T00:10:00Z]")
+	result, err := w.db.Apply("acme", &index.Transaction{Deletion: &index.Deletion{Filter: index.Filter{Type: "doc"}}}, epoch.Add(time.Hour))
+	if left := w.tuples(index.Filter{}); err != nil || result.Deleted != 0 || left != "" {
+		t.Errorf("got %+v, %v, and left %s", result, err, left)
 	}
 }

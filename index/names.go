@@ -1,9 +1,10 @@
 package index
 
 import (
-	"encoding/json"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 // Limits on what one transaction or query may hold.
@@ -49,6 +50,9 @@ var (
 	idBytes     = newCharset(alphanumeric + "/_|-=+")
 	tenantBytes = newCharset(alphanumeric + "._-")
 )
+
+// DefaultTenant is the tenant of whatever names none.
+const DefaultTenant = "default"
 
 // CheckTenantName returns an error unless name can be a tenant's: 1 to 128
 // letters, digits, dots, underscores and hyphens.
@@ -152,8 +156,8 @@ func (t *Tuple) checkContext() *Error {
 	case c == "":
 	case len(c) > MaxContextSize:
 		return refuse(OverLimit, "the caveat's context has %d bytes, and the limit is %d", len(c), MaxContextSize)
-	case c[0] != '{' || c[len(c)-1] != '}' || !utf8.ValidString(c) || !json.Valid([]byte(c)):
-		return refuse(Malformed, "the caveat's context %s is not a JSON object", quote(c))
+	case c[0] != '{' || c[len(c)-1] != '}' || !jsontext.Value(c).IsValid():
+		return refuse(Malformed, "the caveat's context %s is not a JSON object with distinct keys", quote(c))
 	}
 	return nil
 }

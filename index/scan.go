@@ -47,6 +47,8 @@ type scanner struct {
 	from   place
 	now    time.Time // rows expired by then are left out; zero keeps them all
 	err    error
+
+	passedOver int // objects without the prefix
 }
 
 // A place is a point in a scanner's order.
@@ -77,6 +79,7 @@ func (s *scanner) scan(f *plan.Form, edges plan.Edges, yield func(row) bool) boo
 	}
 	for object, subjects := range s.sets(f, edges, from.object) {
 		if prefix := s.filter.IDPrefix; prefix != "" && !strings.HasPrefix(s.reader.Name(f.Object.Names, object), prefix) {
+			s.passedOver++
 			continue
 		}
 		if object > from.object {

@@ -32,7 +32,7 @@ type Version struct {
 // A state is what a tenant records of each revision.
 type state struct {
 	Version
-	time      time.Time // when it was applied; never before the last revision's
+	time      time.Time // when it was applied
 	sequenced uint64    // the revision that Sequence came with
 	schema    uint64    // the number of its schema
 }

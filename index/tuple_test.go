@@ -56,6 +56,7 @@ func TestParseTupleNamesTheCause(t *testing.T) {
 		start + "[office":                           "]",
 		start + "[]":                                "[name]",
 		start + "[office:]":                         "[name]",
+		start + `[office:{"n":1,"n":2}]`:            "distinct keys",
 		start + "[office:[1]]":                      "JSON object",
 		start + "[office:{n:1}]":                    "JSON object",
 		start + "[expiration:2030-01-01]":           "not a time",

@@ -24,10 +24,6 @@ func (db *DB) View(tenant string, now time.Time) View {
 	v := View{tenant: db.tenant(tenant), state: noState, now: now, history: db.history}
 	if v.tenant != nil {
 		v.state = v.tenant.newest.Load()
-		// A clock that is behind must not revive what a writer saw expire.
-		if v.state.time.After(now) {
-			v.now = v.state.time
-		}
 	}
 	return v
 }

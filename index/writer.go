@@ -21,16 +21,15 @@ type writer struct {
 	old, schema *compiled
 	result      Result
 
-	changes []change
-	nesting map[bitmap.Space][]closure.Change
+	passedOver int
+	changes    []change
+	nesting    map[bitmap.Space][]closure.Change
 }
 
 func newWriter(b *bitmap.Batch, d *draft, tx *Transaction, now time.Time) *writer {
 	w := &writer{tx: tx, state: *d.state, old: d.schema, schema: d.schema}
 	w.state.Revision++
-	if now = now.Round(0); now.After(w.state.time) {
-		w.state.time = now
-	}
+	w.state.time = now.Round(0)
 	if tx.Sequence != 0 {
 		w.state.Sequence, w.state.sequenced = tx.Sequence, w.state.Revision
 	}
@@ -56,23 +55,41 @@ func (w *writer) run() error {
 	return nil
 }
 
-// matching calls fn on the live tuples that match a filter, until it says no more.
-func (w *writer) matching(f Filter, fn func(row) (more bool)) error {
+// maxPassedOver bounds the objects and expired tuples that a transaction's
+// filters look at in vain, since all other writes to the shard wait meanwhile.
+const maxPassedOver = 10_000_000
+
+// matching calls fn on the tuples that match a filter, expired ones too, until
+// it says no more.
+func (w *writer) matching(f Filter, fn func(found row, live bool) (more bool)) error {
 	forms, e := f.forms(w.old.plan)
 	if e != nil {
 		return e
 	}
-	s := scanner{reader: &w.txn.Reader, filter: f, now: w.state.time}
-	s.rows(forms...)(fn)
+	s := scanner{reader: &w.txn.Reader, filter: f}
+	for found := range s.rows(forms...) {
+		live := !found.guard.Expired(w.state.time)
+		if !live {
+			s.passedOver++
+		}
+		if !fn(found, live) {
+			break
+		}
+	}
+	if w.passedOver += s.passedOver; w.passedOver > maxPassedOver {
+		return refuse(OverLimit, "the transaction's filters pass over more than %d objects that do not match", maxPassedOver)
+	}
 	return s.failure()
 }
 
 func (w *writer) checkPreconditions() error {
 	for _, p := range w.tx.Preconditions {
 		var match string
-		err := w.matching(p.Filter, func(found row) bool {
-			match = found.tuple(&w.txn.Reader).String()
-			return false
+		err := w.matching(p.Filter, func(found row, live bool) bool {
+			if live {
+				match = found.tuple(&w.txn.Reader).String()
+			}
+			return !live
 		})
 		switch {
 		case err != nil:
@@ -92,11 +109,13 @@ func (w *writer) resolveDeletion() error {
 		return nil
 	}
 	limit := cmp.Or(d.Limit, MaxUpdates)
-	err := w.matching(d.Filter, func(found row) bool {
-		if w.result.More = w.result.Deleted == limit; w.result.More {
-			return false
+	err := w.matching(d.Filter, func(found row, live bool) bool {
+		if live {
+			if w.result.More = w.result.Deleted == limit; w.result.More {
+				return false
+			}
+			w.result.Deleted++
 		}
-		w.result.Deleted++
 		w.changes = append(w.changes, deletionOf(found))
 		return true
 	})

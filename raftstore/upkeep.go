@@ -42,7 +42,13 @@ func (s *Shard) pruneLog() {
 // space than the history needs.
 func (s *Shard) collectVersions() {
 	history := cmp.Or(s.config.Index.History, index.DefaultHistory)
-	s.every(max(history/8, time.Second), func() {
+	interval := max(history/8, time.Second)
+	var last time.Time // so a node that is often restarted still collects
+	s.every(min(interval, time.Minute), func() {
+		if time.Since(last) < interval {
+			return
+		}
+		last = time.Now()
 		if err := s.db.Collect(s.machine.stopped, time.Now()); err != nil && s.Err() == nil {
 			s.config.Logger.Warn("cannot collect old revisions", "error", err)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -29,7 +30,7 @@ type Conn struct {
 func Dial(t Target) (*Conn, error) {
 	sent := headers{"authorization": "Bearer " + t.Key}
 	if t.Tenant != "" {
-		sent[rpc.TenantHeader] = t.Tenant
+		sent[service.TenantHeader] = t.Tenant
 	}
 	conn, err := grpc.NewClient(t.Endpoint,
 		grpc.WithTransportCredentials(insecure.NewCredentials()),

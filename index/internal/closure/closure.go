@@ -24,7 +24,7 @@ import (
 
 // MaxGrowth is how many pairs one transaction may add to closures, counting
 // each direction. A chain of n objects has n² in all, so this allows a chain of
-// 22,000 or a cycle of 15,000 to be written at once. Removal is never limited.
+// 22,000 or a cycle of 15,000 to be written at once.
 const MaxGrowth = 500_000_000
 
 // ErrGrowth means that a transaction went past MaxGrowth.
@@ -159,6 +159,9 @@ func (p *pass) run() error {
 		p.redo(component)
 		if p.growth > MaxGrowth {
 			return ErrGrowth
+		}
+		if err := p.Txn.Err(); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -1,6 +1,10 @@
 package eval
 
-import "github.com/rosette-index/rosette/index/internal/plan"
+import (
+	"container/heap"
+
+	"github.com/rosette-index/rosette/index/internal/plan"
+)
 
 // A solver evaluates gates that depend on one another through the data, as in
 // view = (viewer + parent->view) - banned.
@@ -19,7 +23,7 @@ type solver struct {
 	all       []*unknown
 
 	mode    mode // of this round
-	queue   []*unknown
+	queue   queue
 	current *unknown
 }
 
@@ -30,6 +34,7 @@ type unknownKey struct {
 
 type unknown struct {
 	unknownKey
+	rank         int // in order of discovery
 	lower, upper Audience
 	readers      map[*unknown]struct{} // in this round
 	queued       bool
@@ -83,8 +88,8 @@ func (d *descent) round(m mode) bool {
 		s.enqueue(u)
 	}
 	for len(s.queue) > 0 && !d.stopped() {
-		u := s.queue[0]
-		s.queue, s.current, u.queued = s.queue[1:], u, false
+		u := heap.Pop(&s.queue).(*unknown)
+		s.current, u.queued = u, false
 		a, estimate := d.combine(gateKey{u.gate, u.object, m}), u.bound(m)
 		if !a.same(*estimate) || !a.In.Equal(estimate.In) {
 			*estimate = a
@@ -117,7 +122,7 @@ func (s *solver) unknown(k gateKey) *unknown {
 	u := s.unknowns[key]
 	if u == nil {
 		// Nothing is known of the other bound; this round's starts empty.
-		u = &unknown{unknownKey: key, upper: everyone}
+		u = &unknown{unknownKey: key, rank: len(s.all), upper: everyone}
 		*u.bound(s.mode) = Audience{}
 		s.unknowns[key] = u
 		s.all = append(s.all, u)
@@ -129,6 +134,21 @@ func (s *solver) unknown(k gateKey) *unknown {
 func (s *solver) enqueue(u *unknown) {
 	if !u.queued {
 		u.queued = true
-		s.queue = append(s.queue, u)
+		heap.Push(&s.queue, u)
 	}
+}
+
+// A queue gives the unknown that was discovered last, which lies deepest, so
+// that a chain is settled from its far end in one pass.
+type queue []*unknown
+
+func (q queue) Len() int           { return len(q) }
+func (q queue) Less(i, j int) bool { return q[i].rank > q[j].rank }
+func (q queue) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
+func (q *queue) Push(u any)        { *q = append(*q, u.(*unknown)) }
+
+func (q *queue) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
 }

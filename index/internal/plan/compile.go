@@ -12,10 +12,16 @@ import (
 // are the square of a schema's size.
 const maxWork = 2_000_000
 
-// ErrTooComplex means that a schema's permissions flatten to too many terms.
-var ErrTooComplex = fmt.Errorf("the schema is too complex: its permissions expand to more than %d terms", maxWork)
+// maxDepth bounds how far one node's definition leads through others. The
+// compiler and the evaluator both recurse that far.
+const maxDepth = 2000
 
-// Compile makes the plan of a checked schema.
+var (
+	errTooComplex = fmt.Errorf("the schema is too complex: its permissions expand to more than %d terms", maxWork)
+	errTooDeep    = fmt.Errorf("the schema is too complex: its permissions are defined through one another more than %d levels deep", maxDepth)
+)
+
+// Compile makes the plan of a checked schema. It fails only past a limit.
 func Compile(s *schema.Schema, catalog Catalog) (*Plan, error) {
 	c := &compiler{
 		plan:    &Plan{Types: map[string]*Type{}, Caveats: s.Caveats},
@@ -34,14 +40,18 @@ func Compile(s *schema.Schema, catalog Catalog) (*Plan, error) {
 	for i := 0; i < len(c.nodes); i++ {
 		if n := c.nodes[i]; n.Kind == Union {
 			f := flattener{compiler: c, node: n, seen: map[any]bool{}}
-			f.include(n)
+			if f.include(n); f.deepest > maxDepth {
+				return nil, errTooDeep
+			}
 		}
 		if c.work > maxWork {
-			return nil, ErrTooComplex
+			return nil, errTooComplex
 		}
 	}
 	c.findClosures()
-	c.findComponents()
+	if c.findComponents() > maxDepth {
+		return nil, errTooDeep
+	}
 	return c.plan, nil
 }
 
@@ -143,6 +153,8 @@ type flattener struct {
 	*compiler
 	node *Node
 	seen map[any]bool
+
+	depth, deepest int
 }
 
 func (f *flattener) first(term any) bool {
@@ -176,7 +188,9 @@ func (f *flattener) include(n *Node) {
 }
 
 func (f *flattener) addExpr(e *schema.Expr) {
-	if f.work++; f.work > maxWork {
+	f.work, f.depth = f.work+1, f.depth+1
+	defer func() { f.depth-- }()
+	if f.deepest = max(f.deepest, f.depth); f.deepest > maxDepth || f.work > maxWork {
 		return
 	}
 	switch e.Op {

@@ -67,7 +67,9 @@ func (c *Closure) adopt() []Step {
 	return steps
 }
 
-func (c *compiler) findComponents() {
+// findComponents returns the length of the longest chain of components.
+func (c *compiler) findComponents() (deepest int) {
+	depths := map[*Component]int{}
 	dependencies := func(n *Node) []*Node {
 		nodes := slices.Concat(n.Gates, n.Operands)
 		for _, hop := range n.Hops {
@@ -91,6 +93,13 @@ func (c *compiler) findComponents() {
 			if n.Kind == Exclusion && slices.ContainsFunc(n.Operands[1:], inside) {
 				component.Negative = true
 			}
+			for _, dependency := range dependencies(n) {
+				if !inside(dependency) {
+					depths[component] = max(depths[component], depths[dependency.Component]+1)
+				}
+			}
 		}
+		deepest = max(deepest, depths[component])
 	}
+	return deepest
 }

@@ -7,13 +7,14 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"strings"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
-// DefaultTenant is the tenant of a request that names none.
-const DefaultTenant = "default"
+// TenantHeader names the tenant on which the root key acts.
+const TenantHeader = "rosette-tenant"
 
 // A Service serves the tenants of one shard.
 type Service struct {
@@ -32,21 +33,35 @@ type Caller struct {
 	tenant  string
 }
 
-// Authenticate returns the caller who presents a key and, perhaps, names a tenant.
-func (s *Service) Authenticate(key, tenant string) (*Caller, error) {
+// Authenticate returns the caller of a request, given the values of its
+// authorization and tenant headers.
+func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error) {
+	key := bearer(authorization)
 	if key == "" {
 		return nil, refuse(NoKey, "the request has no key: send the header \"authorization: Bearer KEY\"")
 	}
 	if hash := sha256.Sum256([]byte(key)); subtle.ConstantTimeCompare(hash[:], s.rootKey[:]) != 1 {
 		return nil, refuse(WrongKey, "the key is not valid")
 	}
-	if tenant == "" {
-		tenant = DefaultTenant
+	tenant := index.DefaultTenant
+	if len(tenants) > 1 {
+		return nil, refuse(index.Malformed, "the request has more than one %s header", TenantHeader)
+	} else if len(tenants) == 1 {
+		tenant = tenants[0]
 	}
 	if err := index.CheckTenantName(tenant); err != nil {
 		return nil, err
 	}
 	return &Caller{s, tenant}, nil
+}
+
+func bearer(authorization []string) string {
+	if len(authorization) == 1 {
+		if scheme, key, _ := strings.Cut(authorization[0], " "); strings.EqualFold(scheme, "bearer") {
+			return key
+		}
+	}
+	return ""
 }
 
 type callerKey struct{}
