@@ -13,6 +13,9 @@
 -- over tuples, they commit in the order of their sequence, and a rollback gives
 -- its number back. Triggers note each row that changes, and at commit the notes
 -- become a row of the outbox, which Debezium reads from the write-ahead log.
+--
+-- Start the connector before the first write: one that starts later finds only
+-- each tenant's last 1000 entries.
 
 BEGIN;
 
@@ -345,6 +348,13 @@ BEGIN
     RETURN token;
 END $$;
 
+-- To the planner the drafts always look empty, but a scan would wade through the
+-- dead rows of every transaction since the last vacuum.
+ALTER FUNCTION rosette.token SET enable_seqscan = off;
+ALTER FUNCTION rosette.note_change SET enable_seqscan = off;
+ALTER FUNCTION rosette.publish SET enable_seqscan = off;
+
+-- The owner may act for any tenant, though like every role for one at a time.
 INSERT INTO rosette.tenant_roles SELECT '*', oid FROM pg_roles WHERE rolname = current_user;
 
 COMMIT;
