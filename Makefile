@@ -39,5 +39,7 @@ generate:
 	for tool in $(PROTO_TOOLS); do GOBIN=$(abspath bin/proto) go install $$tool || exit 1; done
 	cd proto && export PATH="$(abspath bin/proto):$$PATH" && buf lint && buf generate
 
+include deploy/local/local.mk
+
 bench:
 	go test ./bench -run '^$$' -bench . -benchtime 8s

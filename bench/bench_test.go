@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"log/slog"
 	"math/rand/v2"
 	"net"
 	"slices"
@@ -19,6 +18,8 @@ import (
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/rpc"
@@ -46,13 +47,9 @@ func dial(t testing.TB, target remote.Target) *remote.Conn {
 
 // loaded returns a connection to a new durable node that holds a workload.
 func loaded(t testing.TB, w *workload.Workload) *remote.Conn {
-	node, err := server.Start(server.Config{
-		DataDir: t.TempDir(), GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", CacheSize: 1 << 30, Logger: slog.New(slog.DiscardHandler),
-	})
-	check(t, err)
-	t.Cleanup(func() { check(t, node.Close()) })
+	node := nodetest.Start(t, server.Config{Config: cluster.Config{CacheSize: 1 << 30}})
 	conn := dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: node.Key})
-	_, err = conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
+	_, err := conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
 		e := &ingest.FileEntry{Entry: ingest.Entry{Schema: workload.Schema}}
 		for tuple := range w.Tuples() {
 			if e.Touch = append(e.Touch, tuple.String()); len(e.Touch) == 50_000 {

@@ -36,7 +36,7 @@ func (s *sweep) run(ctx context.Context) error {
 	for {
 		old := s.ns.horizon.Load()
 		if old == retired {
-			return ErrCollected
+			return ErrRetired
 		}
 		if s.horizon = max(s.horizon, old); s.ns.horizon.CompareAndSwap(old, s.horizon) {
 			break
@@ -99,10 +99,10 @@ func (s *sweep) drop(key []byte) error {
 }
 
 func (s *sweep) flush() error {
-	s.ns.store.restoring.RLock()
-	defer s.ns.store.restoring.RUnlock()
+	s.ns.store.retiring.RLock()
+	defer s.ns.store.retiring.RUnlock()
 	if s.ns.horizon.Load() == retired {
-		return ErrCollected
+		return ErrRetired
 	}
 	if err := s.deletions.Commit(pebble.NoSync); err != nil {
 		return err

@@ -8,9 +8,12 @@ import (
 	"slices"
 )
 
-// ErrCollected means that a revision is older than its namespace's horizon, or
-// that the store was restored after the namespace was opened.
-var ErrCollected = errors.New("the revision is no longer retained")
+var (
+	// ErrCollected means that a revision is older than its namespace's horizon.
+	ErrCollected = errors.New("the revision is no longer retained")
+	// ErrRetired means that a namespace was dropped, or the store restored.
+	ErrRetired = errors.New("the data was replaced while it was being read")
+)
 
 // A Reader reads one namespace at one revision. It is cheap to make, and is not
 // for concurrent use.
@@ -31,7 +34,9 @@ func (ns *Namespace) At(revision uint64) Reader { return Reader{ns: ns, revision
 func (r *Reader) Err() error {
 	// Collection may have overtaken the reader at any point, even unnoticed
 	// behind a cached page. The horizon rises first, so this check is enough.
-	if horizon := r.ns.horizon.Load(); r.revision < horizon || horizon == retired {
+	if horizon := r.ns.horizon.Load(); horizon == retired {
+		return ErrRetired
+	} else if r.revision < horizon {
 		return ErrCollected
 	}
 	return r.err

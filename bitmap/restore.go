@@ -17,12 +17,12 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// retired is the horizon of a namespace that was open before a restore.
+// retired is the horizon of a namespace that was dropped, or was open before a restore.
 const retired = math.MaxUint64
 
 // Restore atomically replaces all that the store holds with a snapshot's
 // stream. A stream that is cut short or damaged changes nothing. Afterwards,
-// namespaces must be opened again: the old ones fail with [ErrCollected]. No
+// namespaces must be opened again: the old ones fail with [ErrRetired]. No
 // batch may be open.
 func (s *Store) Restore(r io.Reader) error {
 	fs := s.options.FS
@@ -41,8 +41,8 @@ func (s *Store) Restore(r io.Reader) error {
 }
 
 func (s *Store) swapIn(tables []string) error {
-	s.restoring.Lock()
-	defer s.restoring.Unlock()
+	s.retiring.Lock()
+	defer s.retiring.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, ns := range s.namespaces {

@@ -20,8 +20,8 @@ type Store struct {
 	options *pebble.Options
 	cache   *Cache
 
-	// restoring keeps Collect's deletions from landing on restored data.
-	restoring sync.RWMutex
+	// retiring keeps Collect's deletions from landing on what replaces a namespace.
+	retiring sync.RWMutex
 
 	mu         sync.Mutex
 	namespaces map[uint32]*Namespace

@@ -326,7 +326,7 @@ func TestRestore(t *testing.T) {
 	check(t, old.Err())
 
 	check(t, to.Restore(&stream))
-	if !errors.Is(old.Err(), ErrCollected) {
+	if !errors.Is(old.Err(), ErrRetired) {
 		t.Errorf("a reader from before the restore has error %v", old.Err())
 	}
 	ns, err := to.Namespace(1)

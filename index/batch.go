@@ -11,10 +11,12 @@ import (
 // A Batch applies a stretch of a log: many transactions, each with its own
 // revision, that are stored and become visible together.
 type Batch struct {
-	db         *DB
-	sets       *bitmap.Batch
-	tenants    map[string]*draft
-	lastTenant uint32
+	db          *DB
+	sets        *bitmap.Batch
+	tenants     map[string]*draft
+	records     map[string][]byte
+	lastTenant  uint32
+	transferred *transferred
 }
 
 // A draft is a tenant as the batch has it so far.
@@ -27,7 +29,10 @@ type draft struct {
 // NewBatch starts a batch, once the last one is closed.
 func (db *DB) NewBatch() *Batch {
 	db.writing.Lock()
-	return &Batch{db: db, sets: db.store.NewBatch(), tenants: map[string]*draft{}, lastTenant: db.lastTenant}
+	return &Batch{
+		db: db, sets: db.store.NewBatch(), lastTenant: db.lastTenant,
+		tenants: map[string]*draft{}, records: map[string][]byte{},
+	}
 }
 
 // Close ends the batch, and discards it if it was not committed.
@@ -43,11 +48,13 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 	if err != nil {
 		return Result{}, err
 	}
-	switch last := d.state.Sequence; {
-	case tx.Sequence == 0 || tx.Sequence == last+1:
-	case tx.Sequence <= last:
+	if e := d.state.feed.admit(tx); e != nil {
+		return Result{}, e
+	}
+	switch o, last := tx.Origin, d.state.Sequence; {
+	case o.Record && d.state.feed.Has(o.Source, o.Partition, o.Offset), tx.Sequence != 0 && tx.Sequence <= last:
 		return Result{Version: d.state.Version, Repeated: true}, nil
-	default:
+	case tx.Sequence > last+1 && !tx.AllowGap:
 		return Result{}, refuse(SequenceGap, "sequence %d follows %d: entry %d is missing", tx.Sequence, last, last+1)
 	}
 	if err := tx.Check(); err != nil {
@@ -73,7 +80,7 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 
 	if d.state.Revision == 0 {
 		b.lastTenant = d.id
-		if err := b.sets.SetRecord(tenantRecord+tenant, binary.AppendUvarint(nil, uint64(d.id))); err != nil {
+		if err := b.sets.SetRecord(tenantRecord+tenant, encodeID(d.id)); err != nil {
 			return Result{}, err
 		}
 	}
@@ -106,6 +113,9 @@ func (b *Batch) draft(name string, now time.Time) (*draft, error) {
 	}, err
 }
 
+// Full reports whether the batch should be committed before it takes more.
+func (b *Batch) Full() bool { return b.sets.Size() > 32<<20 }
+
 // Commit stores the batch atomically, together with its position in the log,
 // and makes it visible. It does not wait for the disk: after a crash, apply the
 // log again from [DB.Applied].
@@ -128,8 +138,14 @@ func (b *Batch) commit(sync bool) error {
 	for name, d := range b.tenants {
 		d.schemaSlot(d.schema.number).Store(d.schema)
 		if d.newest.Swap(d.state) == nil {
-			b.db.tenants.Load().Store(name, d.tenant)
+			b.db.contents.Load().tenants.Store(name, d.tenant)
 		}
 	}
+	if b.transferred != nil {
+		if err := b.transferred.publish(b.db); err != nil {
+			return err
+		}
+	}
+	b.publishRecords()
 	return nil
 }

@@ -141,6 +141,12 @@ func (w *writer) edit(c *change, edits edits) error {
 		}
 	}
 
+	if wasPlain || wasGuarded {
+		w.state.tuples--
+	}
+	if c.op != Delete {
+		w.state.tuples++
+	}
 	if plain := c.op != Delete && c.guard == ""; plain != wasPlain {
 		edits.add(f.Plain, c, wasPlain)
 		if f.Closed {

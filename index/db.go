@@ -26,6 +26,8 @@ type Options struct {
 	// CacheSize bounds the memory that holds data read from disk, in bytes.
 	// The default is 256 MiB.
 	CacheSize int64
+	// Cache, if set, is used instead, and may be shared with other DBs.
+	Cache *bitmap.Cache
 	// History is how long a revision stays readable after the next one was
 	// applied. The default is DefaultHistory.
 	History time.Duration
@@ -35,33 +37,44 @@ type Options struct {
 
 // The store's records.
 const (
-	appliedRecord = "applied"
-	tenantRecord  = "tenant/" // followed by the name; holds the id of its namespace
+	appliedRecord  = "applied"
+	tenantRecord   = "tenant/"   // followed by the name; holds the id of its namespace
+	incomingRecord = "incoming/" // the same, for parcels that are not adopted yet
 )
 
 // A DB is an index of any number of tenants. It is safe for concurrent use.
 type DB struct {
-	store   *bitmap.Store
-	cache   *bitmap.Cache
-	history time.Duration
+	store      *bitmap.Store
+	closeCache func()
+	history    time.Duration
 
-	tenants atomic.Pointer[sync.Map] // by name, *tenant
-	applied atomic.Uint64
+	contents atomic.Pointer[contents]
+	applied  atomic.Uint64
 
-	writing    sync.Mutex // held by the open batch, and guards lastTenant
+	writing    sync.Mutex // held by the open batch, and guards the next two
 	lastTenant uint32
+	incoming   map[string]uint32
 	collecting sync.Mutex
+}
+
+// contents are what a DB keeps in memory, and a restore replaces.
+type contents struct {
+	tenants sync.Map // by name, *tenant
+	records sync.Map // by name, []byte
 }
 
 // Open opens the index in dir, and creates it if there is none.
 func Open(dir string, options Options) (*DB, error) {
-	cache := bitmap.NewCache(cmp.Or(options.CacheSize, 256<<20))
-	store, err := bitmap.Open(cmp.Or(options.FS, vfs.Default), dir, cache)
-	if err != nil {
-		cache.Close()
+	db := &DB{history: cmp.Or(options.History, DefaultHistory), closeCache: func() {}}
+	if options.Cache == nil {
+		options.Cache = bitmap.NewCache(cmp.Or(options.CacheSize, 256<<20))
+		db.closeCache = options.Cache.Close
+	}
+	var err error
+	if db.store, err = bitmap.Open(cmp.Or(options.FS, vfs.Default), dir, options.Cache); err != nil {
+		db.closeCache()
 		return nil, err
 	}
-	db := &DB{store: store, cache: cache, history: cmp.Or(options.History, DefaultHistory)}
 	if err := db.load(); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -73,19 +86,24 @@ func (db *DB) load() error {
 	if err != nil {
 		return fmt.Errorf("read tenants: %w", err)
 	}
-	var tenants sync.Map
+	c := &contents{}
+	db.incoming = map[string]uint32{}
 	for key, value := range records {
-		if name, ok := strings.CutPrefix(key, tenantRecord); ok {
-			id, _ := binary.Uvarint(value)
+		id, _ := binary.Uvarint(value)
+		if name, ok := strings.CutPrefix(key, userRecord); ok {
+			c.records.Store(name, value)
+		} else if name, ok := strings.CutPrefix(key, incomingRecord); ok {
+			db.incoming[name], db.lastTenant = uint32(id), max(db.lastTenant, uint32(id))
+		} else if name, ok := strings.CutPrefix(key, tenantRecord); ok {
 			t, err := openTenant(db.store, uint32(id))
 			if err != nil {
 				return fmt.Errorf("open tenant %q: %w", name, err)
 			}
-			tenants.Store(name, t)
+			c.tenants.Store(name, t)
 			db.lastTenant = max(db.lastTenant, t.id)
 		}
 	}
-	db.tenants.Store(&tenants)
+	db.contents.Store(c)
 	applied, _ := binary.Uvarint(records[appliedRecord])
 	db.applied.Store(applied)
 	return nil
@@ -93,12 +111,12 @@ func (db *DB) load() error {
 
 // Close closes the index. All other calls must have returned.
 func (db *DB) Close() error {
-	defer db.cache.Close()
+	defer db.closeCache()
 	return db.store.Close()
 }
 
 func (db *DB) tenant(name string) *tenant {
-	found, _ := db.tenants.Load().Load(name)
+	found, _ := db.contents.Load().tenants.Load(name)
 	t, _ := found.(*tenant)
 	return t
 }
@@ -106,7 +124,7 @@ func (db *DB) tenant(name string) *tenant {
 // Tenants returns the names of all tenants, in order.
 func (db *DB) Tenants() []string {
 	var names []string
-	for name := range db.tenants.Load().Range {
+	for name := range db.contents.Load().tenants.Range {
 		names = append(names, name.(string))
 	}
 	slices.Sort(names)
@@ -130,6 +148,9 @@ func (db *DB) Apply(tenant string, tx *Transaction, now time.Time) (Result, erro
 // Applied returns the position given to the last [Batch.Commit] that the index holds.
 func (db *DB) Applied() uint64 { return db.applied.Load() }
 
+// DiskUsage returns the bytes that the index takes on disk.
+func (db *DB) DiskUsage() uint64 { return db.store.DiskUsage() }
+
 // Sync makes every committed batch durable.
 func (db *DB) Sync() error { return db.store.Sync() }
 
@@ -141,7 +162,7 @@ func (db *DB) Collect(ctx context.Context, now time.Time) error {
 	defer db.collecting.Unlock()
 	cutoff := now.Add(-db.history)
 	var failure error
-	for name, found := range db.tenants.Load().Range {
+	for name, found := range db.contents.Load().tenants.Range {
 		t := found.(*tenant)
 		oldest, err := t.search(t.newest.Load().Revision, func(s *state) bool { return s.time.After(cutoff) })
 		if err == nil && oldest != nil && oldest.Revision > t.sets.Horizon() {
@@ -149,7 +170,7 @@ func (db *DB) Collect(ctx context.Context, now time.Time) error {
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
-		} else if err != nil && failure == nil {
+		} else if err != nil && failure == nil && db.tenant(name.(string)) == t {
 			failure = fmt.Errorf("tenant %q: %w", name, err)
 		}
 	}

@@ -31,8 +31,11 @@ const (
 	PreconditionFailed Reason = "precondition failed" // a precondition does not hold
 	TooManyToDelete    Reason = "too many to delete"  // a deletion matches more than its limit
 	SequenceGap        Reason = "sequence gap"        // a transaction's sequence skips a number
+	FedTenant          Reason = "fed tenant"          // a tenant that a source feeds is written directly
 	RevisionExpired    Reason = "revision expired"    // a revision is older than the history kept
 	RevisionUnknown    Reason = "revision unknown"    // a revision does not exist yet
+	Replaced           Reason = "replaced"            // a view's tenant was dropped or restored; a new view may do
+	OverQuota          Reason = "over quota"          // a transaction would take a tenant past its MaxSize
 	NegativeCycle      Reason = "negative cycle"      // an answer depends on its own exclusion
 )
 
@@ -95,6 +98,8 @@ func outcome(r *bitmap.Reader, err error) error {
 	switch {
 	case errors.Is(err, eval.ErrParadox):
 		return refuse(NegativeCycle, "%v", err)
+	case errors.Is(err, bitmap.ErrRetired):
+		return refuse(Replaced, "%v", err)
 	case errors.Is(err, bitmap.ErrCollected):
 		return refuse(RevisionExpired, "%v", err)
 	}

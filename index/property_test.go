@@ -111,6 +111,9 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 	if err != nil {
 		return err
 	}
+	if _, err := v.Verify(context.Background()); err != nil {
+		return err
+	}
 	tr.coverage.pairs.Add(int64(pairs))
 	if err := compareTuples(rng, v, g.Live(now)); err != nil {
 		return err

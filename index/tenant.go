@@ -1,12 +1,9 @@
 package index
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"math"
 	"sync/atomic"
-	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
 )
@@ -19,49 +16,6 @@ const (
 	stateValue  = 0 // the state, rewritten by every transaction
 	schemaValue = 1 // the schema's text
 )
-
-// A Version is a point in the history of a tenant.
-type Version struct {
-	// Epoch tells apart tenants that have had the same name. It is the time
-	// of the tenant's first transaction, in Unix nanoseconds.
-	Epoch    int64
-	Revision uint64 // how many transactions it has had
-	Sequence uint64 // the last [Transaction.Sequence] among them
-}
-
-// A state is what a tenant records of each revision.
-type state struct {
-	Version
-	time      time.Time // when it was applied
-	sequenced uint64    // the revision that Sequence came with
-	schema    uint64    // the number of its schema
-}
-
-func (s *state) encode() string {
-	var b []byte
-	for _, v := range []uint64{uint64(s.Epoch), s.Revision, s.Sequence, uint64(s.time.UnixNano()), s.sequenced, s.schema} {
-		b = binary.AppendUvarint(b, v)
-	}
-	return string(b)
-}
-
-func readState(r *bitmap.Reader) (*state, error) {
-	b := []byte(r.Value(metaSpace, stateValue, 0))
-	if err := outcome(r, nil); err != nil {
-		return nil, err
-	}
-	var s state
-	var epoch, nanos uint64
-	for _, v := range []*uint64{&epoch, &s.Revision, &s.Sequence, &nanos, &s.sequenced, &s.schema} {
-		var n int
-		if *v, n = binary.Uvarint(b); n <= 0 {
-			return nil, errors.New("a tenant's stored state is missing or corrupt")
-		}
-		b = b[n:]
-	}
-	s.Epoch, s.time = int64(epoch), time.Unix(0, int64(nanos))
-	return &s, nil
-}
 
 type tenant struct {
 	id   uint32
@@ -99,6 +53,9 @@ func (t *tenant) stateAt(revision uint64) (*state, error) {
 // point, or nil if all are. Once past, later states must be too.
 func (t *tenant) search(last uint64, past func(*state) bool) (*state, error) {
 	var found *state
+	if r := t.sets.At(last); r.Err() != nil {
+		return nil, outcome(&r, nil)
+	}
 	for first := max(t.sets.Horizon(), 1); first <= last; {
 		s, err := t.stateAt(first + (last-first)/2)
 		switch {

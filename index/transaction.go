@@ -10,6 +10,13 @@ type Transaction struct {
 	// they come from. A repeat is ignored and a gap is refused. Zero stands
 	// outside the numbering.
 	Sequence uint64
+	AllowGap bool // the numbers before Sequence may be missing
+	Origin   Origin
+	// Fork starts a new epoch. A tenant that was brought back from a copy needs
+	// one, since its next revisions may already have been given to other data.
+	Fork bool
+	// MaxSize, unless zero, is the most tuples that the tenant may grow to.
+	MaxSize uint64
 
 	Preconditions []Precondition
 	Schema        string // replaces the schema, unless empty

@@ -1,6 +1,8 @@
 package index
 
 import (
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
@@ -28,8 +30,23 @@ func (db *DB) View(tenant string, now time.Time) View {
 	return v
 }
 
+// Empty returns the view of a tenant that does not exist.
+func Empty() View { return View{state: noState} }
+
 // Version returns the view's place in its tenant's history.
 func (v View) Version() Version { return v.state.Version }
+
+// Diverges reports whether a version is certainly not in the view's past or
+// future: it is another tenant's, or was lost to a [Transaction.Fork].
+func (v View) Diverges(from Version) bool {
+	if from.Revision == 0 || v.state.Revision == 0 || from.Epoch == v.state.Epoch {
+		return false
+	}
+	return !slices.ContainsFunc(v.state.forks, func(f fork) bool { return f.epoch == from.Epoch && from.Revision <= f.last })
+}
+
+// Size returns how many tuples the tenant stores, expired ones included.
+func (v View) Size() uint64 { return v.state.tuples }
 
 // At returns the view of an earlier revision.
 func (v View) At(revision uint64) (View, error) {
@@ -38,7 +55,9 @@ func (v View) At(revision uint64) (View, error) {
 		return v, nil
 	case revision > v.state.Revision:
 		return View{}, refuse(RevisionUnknown, "revision %d does not exist: the newest is %d", revision, v.state.Revision)
-	case revision < v.tenant.sets.Horizon():
+	}
+	r := v.tenant.sets.At(revision)
+	if errors.Is(r.Err(), bitmap.ErrCollected) {
 		return View{}, v.expired("revision", revision)
 	}
 	next, err := v.tenant.stateAt(revision + 1)
@@ -71,8 +90,10 @@ func (v View) AtSequence(sequence uint64) (View, error) {
 	switch {
 	case err != nil:
 		return View{}, err
-	case s == nil || s.Sequence != sequence:
+	case s == nil:
 		return View{}, v.expired("sequence", sequence)
+	case s.Sequence != sequence:
+		return View{}, refuse(RevisionUnknown, "sequence %d was skipped", sequence)
 	}
 	return v.At(s.sequenced)
 }

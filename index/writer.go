@@ -28,16 +28,22 @@ type writer struct {
 
 func newWriter(b *bitmap.Batch, d *draft, tx *Transaction, now time.Time) *writer {
 	w := &writer{tx: tx, state: *d.state, old: d.schema, schema: d.schema}
+	if tx.Fork {
+		w.state.forks = append(slices.Clip(w.state.forks), fork{w.state.Epoch, w.state.Revision})
+		w.state.Epoch = now.UnixNano()
+	}
 	w.state.Revision++
 	w.state.time = now.Round(0)
 	if tx.Sequence != 0 {
 		w.state.Sequence, w.state.sequenced = tx.Sequence, w.state.Revision
 	}
+	w.state.feed = w.state.feed.after(tx, w.state.Revision)
 	w.txn = b.Begin(d.sets, w.state.Revision)
 	return w
 }
 
 func (w *writer) run() error {
+	size := w.state.tuples
 	for _, step := range []func() error{
 		w.checkPreconditions,
 		w.replaceSchema,
@@ -50,6 +56,9 @@ func (w *writer) run() error {
 		if err := step(); err != nil {
 			return err
 		}
+	}
+	if limit := w.tx.MaxSize; limit != 0 && w.state.tuples > max(limit, size) {
+		return refuse(OverQuota, "the tenant would have %d tuples, and its quota is %d", w.state.tuples, limit)
 	}
 	w.txn.SetValue(metaSpace, stateValue, 0, w.state.encode())
 	return nil

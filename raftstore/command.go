@@ -1,62 +1,143 @@
 package raftstore
 
 import (
+	"cmp"
+	"context"
+	"encoding/binary"
 	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
-// encodeTransaction needs a transaction that has passed its Check, since only
-// then does a tuple's text mean the tuple and nothing else.
-func encodeTransaction(tx *index.Transaction) *logpb.Transaction {
-	out := &logpb.Transaction{
-		Sequence: tx.Sequence, Schema: tx.Schema,
-		Operations: make([]byte, len(tx.Updates)), Tuples: make([]string, len(tx.Updates)),
-	}
-	for _, p := range tx.Preconditions {
-		out.Preconditions = append(out.Preconditions, &logpb.Precondition{Filter: encodeFilter(p.Filter), MustMatch: p.MustMatch})
-	}
-	if d := tx.Deletion; d != nil {
-		out.Deletion = &logpb.Deletion{Filter: encodeFilter(d.Filter), Limit: uint32(d.Limit), Partial: d.Partial}
-	}
-	for i := range tx.Updates {
-		out.Operations[i], out.Tuples[i] = byte(tx.Updates[i].Op), tx.Updates[i].Tuple.String()
-	}
-	return out
+// A Command is one entry of the shard's log.
+type Command struct {
+	// Expect lists records that must have their Value or, without one, their Version.
+	Expect []Record
+	// A command has writes or a transfer, or neither.
+	Writes   []Write
+	Transfer *index.Transfer
+	// Set lists records to store with the writes, unless one of those is refused.
+	Set []Record
 }
 
-func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
-	if len(in.Operations) != len(in.Tuples) {
-		return nil, errors.New("a transaction has tuples without operations")
+// A Write is transactions of one tenant. They are applied in order, up to the
+// first that is refused.
+type Write struct {
+	Tenant       string
+	Transactions []*index.Transaction
+}
+
+// A Record is a small replicated value that belongs to no tenant. It is absent
+// if its value is empty.
+type Record struct {
+	Name    string
+	Value   []byte
+	Version uint64 // changes whenever it is set; zero while it is absent
+}
+
+// An Outcome is what became of a write: the results of the transactions that
+// are durable, and the refusal of the next, if there was one.
+type Outcome struct {
+	Results []index.Result
+	Refusal *index.Error
+}
+
+// A stored record is its version, in eight bytes, and then its value.
+func recordOf(name string, stored []byte) Record {
+	if len(stored) < 8 {
+		return Record{Name: name}
 	}
-	tx := &index.Transaction{Sequence: in.Sequence, Schema: in.Schema, Updates: make([]index.Update, len(in.Tuples))}
-	for _, p := range in.Preconditions {
-		tx.Preconditions = append(tx.Preconditions, index.Precondition{Filter: decodeFilter(p.Filter), MustMatch: p.MustMatch})
+	return Record{name, stored[8:], binary.BigEndian.Uint64(stored)}
+}
+
+// Record returns a record as the replica has it. A command's records become
+// visible after its writes.
+func (s *Shard) Record(name string) Record { return recordOf(name, s.db.Record(name)) }
+
+// Records yields the records whose names start with a prefix, in no order.
+func (s *Shard) Records(prefix string) iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		for name, stored := range s.db.Records(prefix) {
+			if !yield(recordOf(name, stored)) {
+				return
+			}
+		}
 	}
-	if d := in.Deletion; d != nil {
-		tx.Deletion = &index.Deletion{Filter: decodeFilter(d.Filter), Limit: int(d.Limit), Partial: d.Partial}
-	}
-	for i, text := range in.Tuples {
-		tuple, err := index.ParseTuple(text)
-		if err != nil {
+}
+
+// Unchanged returns what a command should expect if r must still be as it is.
+func (r Record) Unchanged() Record { return Record{Name: r.Name, Version: r.Version} }
+
+// Do encodes the command, and has it committed by propose, which is the leader's
+// [Shard.Propose] or a way to reach it. It returns an outcome for each write.
+func (c Command) Do(ctx context.Context, propose func(context.Context, []byte) ([]Outcome, error)) ([]Outcome, error) {
+	if c.Transfer != nil {
+		if err := c.Transfer.Check(); err != nil {
 			return nil, err
 		}
-		tx.Updates[i] = index.Update{Op: index.Op(in.Operations[i]), Tuple: tuple}
 	}
-	return tx, nil
+	command, malformed := encodeCommand(c)
+	data, err := command.MarshalVT()
+	if err != nil {
+		return nil, err
+	}
+	outcomes, err := propose(ctx, data)
+	for i := range outcomes {
+		outcomes[i].Refusal = cmp.Or(outcomes[i].Refusal, malformed[i])
+	}
+	return outcomes, err
 }
 
-func encodeFilter(f index.Filter) *logpb.Filter {
-	return &logpb.Filter{
-		Type: f.Type, Id: f.ID, IdPrefix: f.IDPrefix, Relation: f.Relation,
-		SubjectType: f.SubjectType, SubjectId: f.SubjectID, SubjectRelation: f.SubjectRelation,
-	}
-}
+// maxPending bounds the bytes of the commands that wait to be committed.
+const maxPending = 256 << 20
 
-func decodeFilter(f *logpb.Filter) index.Filter {
-	return index.Filter{
-		Type: f.GetType(), ID: f.GetId(), IDPrefix: f.GetIdPrefix(), Relation: f.GetRelation(),
-		SubjectType: f.GetSubjectType(), SubjectID: f.GetSubjectId(), SubjectRelation: f.GetSubjectRelation(),
+// Propose commits a command that [Command.Do] has encoded, if this replica leads.
+func (s *Shard) Propose(ctx context.Context, command []byte) ([]Outcome, error) {
+	if !s.Leads() {
+		return nil, ErrNotLeader
+	} else if err := cmp.Or(ctx.Err(), s.checkDisk(len(command))); err != nil {
+		return nil, err
 	}
+	// One command may be larger than the bound, if it is alone. Each counts as
+	// at least a page, which also bounds their number.
+	size := int64(len(command)) + 16<<10
+	if pending := s.pending.Add(size); pending > maxPending && pending > size {
+		s.pending.Add(-size)
+		return nil, fmt.Errorf("%w: too many writes are waiting", ErrOverloaded)
+	}
+	// A message's fields may come in any order, so the time can go on the end.
+	stamp, err := (&logpb.Command{Time: time.Now().UnixNano()}).MarshalVT()
+	if err != nil {
+		return nil, err
+	}
+	var response any
+	err = s.await(ctx, func() error {
+		defer s.pending.Add(-size)
+		future := s.raft.Apply(append(slices.Clip(command), stamp...), 0)
+		err := future.Error()
+		if err == nil {
+			response = future.Response()
+		}
+		return err
+	})
+	switch {
+	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress):
+		return nil, ErrNotLeader
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+	}
+	switch response := response.(type) {
+	case []Outcome:
+		return response, nil
+	case error:
+		return nil, response
+	}
+	return nil, ErrOutcomeUnknown // a snapshot had already brought its effects
 }

@@ -10,18 +10,22 @@ import (
 )
 
 // raftLogger passes Raft's log to slog. What Raft calls news, and its warnings
-// about ordinary elections, are detail to an operator.
-func raftLogger(logger *slog.Logger) hclog.Logger {
+// about ordinary elections, are detail to an operator. So is all that fails
+// while it is being stopped.
+func raftLogger(running context.Context, logger *slog.Logger) hclog.Logger {
 	l := hclog.NewInterceptLogger(&hclog.LoggerOptions{Output: io.Discard, Level: hclog.Off})
-	l.RegisterSink(slogSink{logger})
+	l.RegisterSink(slogSink{running, logger})
 	return l
 }
 
-type slogSink struct{ logger *slog.Logger }
+type slogSink struct {
+	running context.Context
+	logger  *slog.Logger
+}
 
 func (s slogSink) Accept(_ string, from hclog.Level, message string, args ...any) {
 	level := slog.LevelDebug
-	if from >= hclog.Error {
+	if from >= hclog.Error && s.running.Err() == nil {
 		level = slog.LevelWarn
 	}
 	if !s.logger.Enabled(context.Background(), level) {

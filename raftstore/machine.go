@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
 // A machine is the index as Raft's state machine.
@@ -27,17 +26,12 @@ type machine struct {
 	stopped context.Context
 	stop    context.CancelCauseFunc
 
+	applying sync.Mutex
 	changed  atomic.Pointer[chan struct{}] // closed and replaced after each change
 	unpruned atomic.Int64                  // bytes of log applied since the last snapshot
 }
 
 var _ raft.BatchingFSM = (*machine)(nil)
-
-// An outcome is what became of one command.
-type outcome struct {
-	results []index.Result
-	err     error
-}
 
 func newMachine(db *index.DB) *machine {
 	m := &machine{db: db}
@@ -55,65 +49,58 @@ func (m *machine) announce() {
 
 func (m *machine) Apply(log *raft.Log) any { return m.ApplyBatch([]*raft.Log{log})[0] }
 
+// ApplyBatch answers each command with its []Outcome, or an error.
 func (m *machine) ApplyBatch(logs []*raft.Log) []any {
-	outcomes := make([]any, len(logs))
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	responses := make([]any, len(logs))
 	if m.stopped.Err() == nil {
-		if err := m.applyAll(logs, outcomes); err != nil {
+		if err := m.applyAll(logs, responses); err != nil {
 			m.stop(fmt.Errorf("apply the log: %w", err))
 		}
 	}
 	if err := context.Cause(m.stopped); err != nil {
-		for i := range outcomes {
-			outcomes[i] = outcome{err: fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)}
+		for i := range responses {
+			responses[i] = fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 		}
 	}
-	return outcomes
+	return responses
 }
 
-func (m *machine) applyAll(logs []*raft.Log, outcomes []any) error {
-	b := m.db.NewBatch()
-	defer b.Close()
-	applied := m.db.Applied()
+func (m *machine) applyAll(logs []*raft.Log, responses []any) error {
+	a := applier{db: m.db, batch: m.db.NewBatch(), done: m.db.Applied()}
+	defer func() { a.batch.Close() }()
 	for i, log := range logs {
 		const overhead = 128 // so that many tiny entries count too
 		m.unpruned.Add(int64(len(log.Data)) + overhead)
-		if log.Index <= applied || log.Type != raft.LogCommand {
+		if log.Index <= a.done {
 			continue
 		}
-		var err error
-		if outcomes[i], err = apply(b, log.Data); err != nil {
-			return fmt.Errorf("entry %d: %w", log.Index, err)
+		if log.Type == raft.LogCommand {
+			var err error
+			if responses[i], err = a.apply(log.Index, log.Data); err != nil {
+				return fmt.Errorf("entry %d: %w", log.Index, err)
+			}
 		}
-	}
-	last := logs[len(logs)-1].Index
-	if last <= applied {
-		return nil
+		a.done = log.Index
 	}
 	defer m.announce()
-	return b.Commit(last)
+	if a.done == m.db.Applied() {
+		return nil
+	}
+	return a.batch.Commit(a.done)
 }
 
-func apply(b *index.Batch, data []byte) (outcome, error) {
-	var command logpb.Command
-	if err := command.UnmarshalVT(data); err != nil {
-		return outcome{}, err
+// install restores a snapshot that reaches at least a position, unless the
+// index has got there by itself: revisions must never go back.
+func (m *machine) install(r io.Reader, position uint64) error {
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	if m.db.Applied() < position {
+		return m.db.Restore(r)
 	}
-	var o outcome
-	for _, stored := range command.Transactions {
-		tx, err := decodeTransaction(stored)
-		if err != nil {
-			return outcome{}, err
-		}
-		result, err := b.Apply(command.Tenant, tx, time.Unix(0, command.Time))
-		if _, refused := errors.AsType[*index.Error](err); refused {
-			o.err = err
-			break
-		} else if err != nil {
-			return outcome{}, err
-		}
-		o.results = append(o.results, result)
-	}
-	return o, nil
+	_, err := io.Copy(io.Discard, r)
+	return errors.Join(err, m.db.Sync())
 }
 
 // Snapshot copies nothing. See snapshots.

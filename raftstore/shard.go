@@ -2,9 +2,9 @@
 // of its tenants.
 //
 // The log carries transactions, stamped with the leader's time, and each
-// replica derives its own sets from them. A write is acknowledged once it is
-// synced to the log and applied. The index is not synced for each write; after
-// a crash it catches up from the log.
+// replica derives its own sets from them. A write is acknowledged once a quorum
+// has synced it to the log and the leader has applied it. The index is not
+// synced for each write; after a crash it catches up from the log.
 package raftstore
 
 import (
@@ -21,23 +21,39 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/raftstore/internal/logpb"
+	"github.com/rosette-index/rosette/internal/coalesce"
 	"github.com/rosette-index/rosette/raftstore/internal/logstore"
 )
 
+// After any of these errors but the last, nothing was written.
 var (
-	// ErrUnavailable means that the shard cannot serve now. Nothing was written.
-	ErrUnavailable = errors.New("the shard is unavailable")
-	// ErrOutcomeUnknown means that a write may or may not take effect.
+	ErrNotLeader      = errors.New("this replica does not lead its shard")
+	ErrStopped        = errors.New("the replica has stopped")
+	ErrOverloaded     = errors.New("the shard cannot take the write now")
+	ErrConflict       = errors.New("a record has changed")
 	ErrOutcomeUnknown = errors.New("the write may or may not have been applied")
 )
 
+// DefaultElectionTimeout lets writes resume within about two seconds of a
+// leader's death.
+const DefaultElectionTimeout = 500 * time.Millisecond
+
 // Config describes a shard's replica.
 type Config struct {
-	Dir    string
-	NodeID string
-	Index  index.Options
-	Logger *slog.Logger // the default is slog's
+	Dir string
+	// ID names the replica among the shard's members, and is its address on the
+	// Network. A replica that has lost its Dir must come back under another.
+	ID string
+	// Network reaches the other members. A shard without one has no others.
+	Network raft.StreamLayer
+	// Founders are the first voters, given to each of them. They matter only
+	// while Dir is empty; a replica without them waits to be added by a leader.
+	Founders []string
+
+	ElectionTimeout time.Duration
+	DiskReserve     int64 // the free bytes below which writes are refused
+	Index           index.Options
+	Logger          *slog.Logger // the default is slog's
 }
 
 // A Shard is this node's replica of a shard. It is safe for concurrent use.
@@ -48,17 +64,21 @@ type Shard struct {
 	machine *machine
 	raft    *raft.Raft
 
-	ready      atomic.Bool // it leads, and has applied all earlier terms
+	led        atomic.Uint64 // the term in which it leads, having applied all earlier ones
+	barrier    coalesce.Call[uint64]
+	pending    atomic.Int64
+	room       atomic.Int64 // bytes that may be written before the disk is measured again
 	background sync.WaitGroup
 }
 
-// Open opens the replica in config.Dir. If there is none, it starts a new shard
-// of which this node is the only voter.
+// Open opens the replica in config.Dir, and creates it if there is none.
 func Open(config Config) (_ *Shard, err error) {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
+	config.ElectionTimeout = cmp.Or(config.ElectionTimeout, DefaultElectionTimeout)
 	config.Index.FS = cmp.Or(config.Index.FS, vfs.Default)
 	fs := config.Index.FS
 	s := &Shard{config: config}
+	s.barrier.Func, s.barrier.Timeout = s.confirm, 10*time.Second
 	if s.log, err = logstore.Open(fs, fs.PathJoin(config.Dir, "log")); err != nil {
 		return nil, err
 	}
@@ -76,54 +96,77 @@ func Open(config Config) (_ *Shard, err error) {
 }
 
 func (s *Shard) startRaft() error {
-	snapshots, err := openSnapshots(s.db, s.log)
+	snapshots, err := openSnapshots(s.machine, s.log)
 	if err != nil {
 		return err
 	}
+	timeout := s.config.ElectionTimeout
 	c := raft.DefaultConfig()
-	c.LocalID = raft.ServerID(s.config.NodeID)
-	c.Logger = raftLogger(s.config.Logger)
-	c.NoSnapshotRestoreOnStart = true
+	c.LocalID, c.Logger = raft.ServerID(s.config.ID), raftLogger(s.machine.stopped, s.config.Logger)
+	c.NoSnapshotRestoreOnStart, c.ShutdownOnRemove = true, false
 	c.BatchApplyCh, c.MaxAppendEntries = true, 256 // concurrent writes share a sync
-	c.TrailingLogs = 0
-	// A sole voter hears from nobody, so these only delay its start.
-	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = 50*time.Millisecond, 50*time.Millisecond, 50*time.Millisecond
+	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = timeout+1, timeout+1, timeout
+	c.CommitTimeout = timeout / 20
 
-	address, transport := raft.NewInmemTransport(raft.ServerAddress(s.config.NodeID))
+	transport := s.transport(c)
 	switch started, err := raft.HasExistingState(s.log, s.log, snapshots); {
 	case err != nil:
 		return err
 	case !started && s.db.Applied() > 0:
 		return errors.New("the index has data but the log is gone: files are missing from the data directory")
-	case !started:
-		voters := raft.Configuration{Servers: []raft.Server{{ID: c.LocalID, Address: address}}}
-		if err := raft.BootstrapCluster(c, s.log, s.log, snapshots, transport, voters); err != nil {
+	case len(s.config.Founders) > 0 && s.db.Applied() == 0:
+		if err := s.found(snapshots); err != nil {
 			return err
 		}
 	}
-	s.raft, err = raft.NewRaft(c, s.machine, s.log, s.log, snapshots, transport)
-	return err
+	if s.raft, err = raft.NewRaft(c, s.machine, s.log, s.log, snapshots, transport); err != nil || !s.soleVoter() {
+		return err
+	}
+	// A sole voter has nobody to wait for. Shortening its timeout, by however
+	// little, makes Raft look at it at once.
+	shorter := s.raft.ReloadableConfig()
+	shorter.HeartbeatTimeout = timeout
+	return s.raft.ReloadConfig(shorter)
 }
 
-// followLeadership keeps ready true to its meaning. A new leader knows that it
-// has applied all that was ever committed only after a barrier.
-func (s *Shard) followLeadership() {
-	for {
-		select {
-		case <-s.Done():
-			return
-		case leads := <-s.raft.LeaderCh():
-			s.ready.Store(false)
-			s.ready.Store(leads && s.await(context.Background(), s.raft.Barrier(0)) == nil)
-			s.machine.announce()
+// found writes the first entry of a new log. Raft's BootstrapCluster would not
+// finish what a crash had cut short between the term and the entry.
+func (s *Shard) found(snapshots *snapshots) error {
+	if last, err := s.log.LastIndex(); err != nil || last > 0 || snapshots.last != nil {
+		return err
+	}
+	if term, err := s.log.GetUint64([]byte("CurrentTerm")); err != nil {
+		return err
+	} else if term == 0 {
+		if err := s.log.SetUint64([]byte("CurrentTerm"), 1); err != nil {
+			return err
 		}
 	}
+	var voters raft.Configuration
+	for _, id := range s.config.Founders {
+		voters.Servers = append(voters.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)})
+	}
+	return s.log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(voters)})
 }
 
-// await waits for a future, which may never complete once Raft is shut down.
-func (s *Shard) await(ctx context.Context, f raft.Future) error {
+// Without pre-vote, a replica that returns from a partition would depose the leader.
+var _ raft.WithPreVote = (*raft.NetworkTransport)(nil)
+
+func (s *Shard) transport(c *raft.Config) raft.Transport {
+	if s.config.Network == nil {
+		_, alone := raft.NewInmemTransport(raft.ServerAddress(s.config.ID))
+		return alone
+	}
+	return raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: s.config.Network, Logger: c.Logger, MaxPool: 3, Timeout: 10 * time.Second,
+	})
+}
+
+// await runs a call to Raft, which has no context, and may never return once
+// Raft is shut down.
+func (s *Shard) await(ctx context.Context, call func() error) error {
 	done := make(chan error, 1)
-	go func() { done <- f.Error() }()
+	go func() { done <- call() }()
 	select {
 	case err := <-done:
 		return err
@@ -134,29 +177,43 @@ func (s *Shard) await(ctx context.Context, f raft.Future) error {
 	}
 }
 
-// Close stops the replica. All other calls must have returned.
-func (s *Shard) Close() error {
-	s.machine.stop(errors.New("the shard is closed"))
-	err := s.raft.Shutdown().Error()
+// Stop takes the replica out of its shard, and fails the calls that are waiting.
+// Its views can be read until Close.
+func (s *Shard) Stop() error {
+	s.machine.stop(errors.New("it was shut down"))
+	shutdown := s.raft.Shutdown()
+	var err error
+	if s.config.Network != nil {
+		err = s.config.Network.Close() // or Raft would wait for calls to silent peers
+	}
+	err = errors.Join(err, shutdown.Error())
 	s.background.Wait()
-	return errors.Join(err, s.db.Close(), s.log.Close())
+	return err
 }
 
-// Done is closed when the replica stops, by Close or by a failure of its storage.
+// Close stops the replica and closes its files. All other calls must have returned.
+func (s *Shard) Close() error { return errors.Join(s.Stop(), s.db.Close(), s.log.Close()) }
+
+// Done is closed when the replica stops, by Stop or by a failure of its storage.
 func (s *Shard) Done() <-chan struct{} { return s.machine.stopped.Done() }
 
 // Err returns why the replica has stopped, or nil.
-func (s *Shard) Err() error { return context.Cause(s.machine.stopped) }
+func (s *Shard) Err() error {
+	if cause := context.Cause(s.machine.stopped); cause != nil {
+		return fmt.Errorf("%w: %w", ErrStopped, cause)
+	}
+	return nil
+}
 
-// Ready reports whether the replica can take writes, and holds every write that
-// was ever acknowledged.
-func (s *Shard) Ready() bool { return s.ready.Load() && s.machine.stopped.Err() == nil }
+// Changed returns a channel that is closed at the next change of the replica's
+// contents or of its leadership.
+func (s *Shard) Changed() <-chan struct{} { return *s.machine.changed.Load() }
 
 // Await returns once a condition on the replica holds. It tests the condition
 // at first and after each change.
 func (s *Shard) Await(ctx context.Context, condition func() bool) error {
 	for {
-		changed := *s.machine.changed.Load()
+		changed := s.Changed()
 		if condition() {
 			return nil
 		}
@@ -165,7 +222,7 @@ func (s *Shard) Await(ctx context.Context, condition func() bool) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-s.Done():
-			return fmt.Errorf("%w: %w", ErrUnavailable, s.Err())
+			return s.Err()
 		}
 	}
 }
@@ -173,43 +230,17 @@ func (s *Shard) Await(ctx context.Context, condition func() bool) error {
 // View returns the newest revision of a tenant that the replica has.
 func (s *Shard) View(tenant string) index.View { return s.db.View(tenant, time.Now()) }
 
-// Write applies transactions to a tenant in order, and returns the results of
-// those that are durable. It stops at the first that is refused, and returns
-// that one's [*index.Error] too.
-func (s *Shard) Write(ctx context.Context, tenant string, transactions ...*index.Transaction) ([]index.Result, error) {
-	if err := index.CheckTenantName(tenant); err != nil {
-		return nil, err
-	}
-	command := &logpb.Command{Tenant: tenant}
-	var malformed error
-	for _, tx := range transactions {
-		if malformed = tx.Check(); malformed != nil {
-			break
-		}
-		command.Transactions = append(command.Transactions, encodeTransaction(tx))
-	}
-	if len(command.Transactions) == 0 {
-		return nil, malformed
-	}
-	o := s.propose(ctx, command)
-	return o.results, cmp.Or(o.err, malformed)
+// Copy pins a tenant as the replica has it, or returns nil if it has none.
+func (s *Shard) Copy(tenant string) *index.Copy { return s.db.Copy(tenant) }
+
+// Applied returns the position in the log of the last entry that the index holds.
+func (s *Shard) Applied() uint64 { return s.db.Applied() }
+
+// Oldest returns the position of the first entry that the log still has, or zero.
+func (s *Shard) Oldest() uint64 {
+	first, _ := s.log.FirstIndex() // Raft itself reports a log that cannot be read
+	return first
 }
 
-func (s *Shard) propose(ctx context.Context, command *logpb.Command) outcome {
-	if err := cmp.Or(ctx.Err(), s.Await(ctx, s.Ready)); err != nil {
-		return outcome{err: err}
-	}
-	command.Time = time.Now().UnixNano()
-	data, err := command.MarshalVT()
-	if err != nil {
-		return outcome{err: err}
-	}
-	future := s.raft.Apply(data, 0)
-	switch err := s.await(ctx, future); {
-	case errors.Is(err, raft.ErrNotLeader):
-		return outcome{err: fmt.Errorf("%w: %w", ErrUnavailable, err)}
-	case err != nil:
-		return outcome{err: fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)}
-	}
-	return future.Response().(outcome)
-}
+// DiskUsage returns the bytes that the index takes on disk.
+func (s *Shard) DiskUsage() uint64 { return s.db.DiskUsage() }

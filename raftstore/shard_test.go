@@ -27,7 +27,7 @@ func check(t testing.TB, err error) {
 }
 
 func configOn(fs vfs.FS) Config {
-	return Config{Dir: "shard", NodeID: "n1", Index: index.Options{FS: fs, CacheSize: 8 << 20}, Logger: slog.New(slog.DiscardHandler)}
+	return Config{Dir: "shard", ID: "n1", Founders: []string{"n1"}, Index: index.Options{FS: fs, CacheSize: 8 << 20}, Logger: slog.New(slog.DiscardHandler)}
 }
 
 func open(t *testing.T, config Config) *Shard {
@@ -35,7 +35,7 @@ func open(t *testing.T, config Config) *Shard {
 	s, err := Open(config)
 	check(t, err)
 	t.Cleanup(func() { check(t, s.Close()) })
-	check(t, s.Await(t.Context(), s.Ready))
+	check(t, s.Await(t.Context(), s.Leads))
 	return s
 }
 
@@ -47,10 +47,21 @@ func grant(doc string) *index.Transaction {
 	}}}}
 }
 
+// send returns the results of one tenant's transactions, and a refusal as an error.
+func send(t *testing.T, s *Shard, transactions ...*index.Transaction) ([]index.Result, error) {
+	outcomes, err := Command{Writes: []Write{{"acme", transactions}}}.Do(t.Context(), s.Propose)
+	if err != nil {
+		return nil, err
+	} else if outcomes[0].Refusal != nil {
+		err = outcomes[0].Refusal
+	}
+	return outcomes[0].Results, err
+}
+
 func write(t *testing.T, s *Shard, docs ...string) {
 	t.Helper()
 	for _, doc := range docs {
-		_, err := s.Write(t.Context(), "acme", grant(doc))
+		_, err := send(t, s, grant(doc))
 		check(t, err)
 	}
 }
@@ -74,7 +85,7 @@ func wantDocs(t *testing.T, s *Shard, want string) {
 func TestWriteStopsAtTheFirstRefusal(t *testing.T) {
 	s := open(t, configOn(vfs.NewMem()))
 	for _, refused := range []string{"a", "b#viewer@user:eve"} {
-		results, err := s.Write(t.Context(), "acme", grant(refused[:1]), grant(refused), grant("never"))
+		results, err := send(t, s, grant(refused[:1]), grant(refused), grant("never"))
 		if _, ok := errors.AsType[*index.Error](err); !ok || len(results) != 1 {
 			t.Errorf("Write = %v, %v", results, err)
 		}
@@ -96,7 +107,7 @@ func TestPowerLossKeepsEveryAcknowledgedWrite(t *testing.T) {
 				writers.Go(func() {
 					for i := 0; !stop.Load(); i++ {
 						doc := fmt.Sprint(w, "-", i)
-						if _, err := s.Write(t.Context(), "acme", grant(doc)); err == nil {
+						if _, err := send(t, s, grant(doc)); err == nil {
 							acknowledged <- doc
 						}
 					}
@@ -144,7 +155,7 @@ func TestLogIsCutAndOldRevisionsAreCollectedUnasked(t *testing.T) {
 	s := open(t, config)
 	write(t, s, "a")
 	old := s.View("acme")
-	_, err := s.Write(t.Context(), "acme", &index.Transaction{Schema: schema + strings.Repeat("\n", 1<<20)})
+	_, err := send(t, s, &index.Transaction{Schema: schema + strings.Repeat("\n", 1<<20)})
 	check(t, err)
 	eventually(t, "the log is empty", func() bool {
 		first, err := s.log.FirstIndex()
@@ -184,7 +195,7 @@ func TestSnapshotCarriesTheIndexAsItIsWhenSent(t *testing.T) {
 		t.Errorf("the snapshot has %d bytes and claims %d", len(data), meta.Size)
 	}
 
-	receiver, err := openSnapshots(to.db, to.log)
+	receiver, err := openSnapshots(to.machine, to.log)
 	check(t, err)
 	receive := func(data []byte) error {
 		sink, err := receiver.Create(meta.Version, meta.Index, meta.Term, raft.Configuration{}, 0, nil)
@@ -203,7 +214,7 @@ func TestUnreadableEntryStopsTheReplica(t *testing.T) {
 	s := open(t, configOn(vfs.NewMem()))
 	s.raft.Apply([]byte{0xff}, 0)
 	<-s.Done()
-	if _, err := s.Write(t.Context(), "acme", grant("a")); s.Ready() || !errors.Is(err, ErrUnavailable) {
+	if _, err := send(t, s, grant("a")); s.Leads() || err == nil {
 		t.Errorf("afterwards, Write = %v", err)
 	}
 }

@@ -23,8 +23,9 @@ import (
 // in between. Receiving one streams it straight into an atomic restore, and
 // records the position only after that has succeeded.
 type snapshots struct {
-	db  *index.DB
-	log *logstore.Store
+	machine *machine
+	db      *index.DB
+	log     *logstore.Store
 
 	mu       sync.Mutex
 	last     *snapshotRecord
@@ -40,8 +41,8 @@ type snapshotRecord struct {
 
 var snapshotKey = []byte("Snapshot")
 
-func openSnapshots(db *index.DB, log *logstore.Store) (*snapshots, error) {
-	s := &snapshots{db: db, log: log}
+func openSnapshots(m *machine, log *logstore.Store) (*snapshots, error) {
+	s := &snapshots{machine: m, db: m.db, log: log}
 	stored, err := log.Get(snapshotKey)
 	if err != nil || stored == nil {
 		return s, err
@@ -49,9 +50,9 @@ func openSnapshots(db *index.DB, log *logstore.Store) (*snapshots, error) {
 	if err := json.Unmarshal(stored, &s.last); err != nil {
 		return nil, fmt.Errorf("read the snapshot's record: %w", err)
 	}
-	if db.Applied() < s.last.Applied {
+	if s.db.Applied() < s.last.Applied {
 		return nil, fmt.Errorf("the index ends at entry %d, but the log was cut after entry %d: files are missing from the data directory",
-			db.Applied(), s.last.Applied)
+			s.db.Applied(), s.last.Applied)
 	}
 	return s, nil
 }
@@ -129,21 +130,12 @@ func (s *sink) Write(p []byte) (int, error) {
 		r, s.stream = io.Pipe()
 		s.restored = make(chan error, 1)
 		go func() {
-			err := s.restore(r)
+			err := s.machine.install(r, s.meta.Index)
 			r.CloseWithError(err)
 			s.restored <- err
 		}()
 	}
 	return s.stream.Write(p)
-}
-
-func (s *sink) restore(r io.Reader) error {
-	if s.applied < s.meta.Index {
-		return s.db.Restore(r)
-	}
-	// The snapshot is a late copy, and revisions must never go back.
-	_, err := io.Copy(io.Discard, r)
-	return errors.Join(err, s.db.Sync())
 }
 
 func (s *sink) Cancel() error {

@@ -3,6 +3,7 @@ package raftstore
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/rosette-index/rosette/index"
@@ -24,18 +25,59 @@ func (s *Shard) every(interval time.Duration, fn func()) {
 
 // pruneLog takes a snapshot, and so cuts the log, when the log has grown or the
 // writes have paused. Raft's own trigger counts entries, whatever their size.
+//
+// While writes go on, it keeps the entries since the snapshot before, so that a
+// follower that is a little behind does not need a snapshot of its own.
 func (s *Shard) pruneLog() {
-	const large = 16 << 20
+	const large, idleTicks = 32 << 20, 30
 	var before int64
+	var cutAt uint64
+	var quiet int
 	s.every(time.Second, func() {
-		now := s.machine.unpruned.Load()
-		if now >= large || now >= large/64 && now == before {
-			if err := s.await(context.Background(), s.raft.Snapshot()); err != nil && s.Err() == nil {
-				s.config.Logger.Warn("cannot cut the log", "error", err)
-			}
+		now, last := s.machine.unpruned.Load(), s.raft.LastIndex()
+		if quiet++; now != before {
+			before, quiet = now, 0
 		}
-		before = now
+		var keep uint64
+		switch alone := len(s.Members()) == 1; {
+		case now >= large && !alone:
+			keep = last - min(cutAt, last)
+		case now >= large, now >= large/128 && (quiet >= idleTicks || quiet > 0 && alone):
+		default:
+			return
+		}
+		c := s.raft.ReloadableConfig()
+		usual := c
+		c.TrailingLogs, cutAt = keep, last
+		err := s.raft.ReloadConfig(c)
+		if err == nil {
+			err = s.await(context.Background(), func() error { return s.raft.Snapshot().Error() })
+		}
+		if err = cmp.Or(s.raft.ReloadConfig(usual), err); err != nil && s.Err() == nil {
+			s.config.Logger.Warn("cannot cut the log", "error", err)
+		}
 	})
+}
+
+// checkDisk refuses a command unless there is room for all that it may write.
+// Pebble cannot go on from a full disk, so the process would have to stop.
+func (s *Shard) checkDisk(size int) error {
+	const amplification = 8 // from a command to its log, sets and compactions
+	cost := int64(size) * amplification
+	// The estimate errs low, so the disk is asked only when that matters.
+	if s.config.DiskReserve == 0 || s.room.Add(-cost) > 0 {
+		return nil
+	}
+	usage, err := s.config.Index.FS.GetDiskUsage(s.config.Dir)
+	if err != nil {
+		return fmt.Errorf("measure the free disk space: %w", err)
+	}
+	room := int64(usage.AvailBytes) - s.config.DiskReserve - cost
+	if s.room.Store(min(room, 1<<20)); room < 0 {
+		return fmt.Errorf("%w: the disk of node %s is nearly full, with %d MiB free; free some space, and writes will resume",
+			ErrOverloaded, s.config.ID, usage.AvailBytes>>20)
+	}
+	return nil
 }
 
 // collectVersions frees old revisions, which so take at most an eighth more

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 )
@@ -40,8 +40,10 @@ func clientCommand(c *cobra.Command, run func(context.Context, *client, []string
 	f.StringVar(&target.Endpoint, "endpoint", defaultGRPCAddr, "the node's gRPC address")
 	f.StringVar(&target.Key, "key", "", "the API key (default: that of a node started from this directory)")
 	f.StringVar(&target.Tenant, "tenant", "", `the tenant, for the root key (default "default")`)
-	f.StringVar(&cl.atLeast, "at-least", "", "read at this `bound` or later: a token, or a position such as seq:42")
+	f.StringVar(&cl.atLeast, "at-least", "", "read at this `bound` or later: a token, seq:42 or kafka:3:1007")
 	f.StringVar(&cl.at, "at", "", "read at exactly this `bound`")
+	secure := f.Bool("tls", false, "connect over TLS; implied by --tls-ca")
+	caFile := f.String("tls-ca", "", "the `file` of the node's authority (default: the system's)")
 	f.BoolVar(&cl.asJSON, "json", false, "print JSON, one object a line")
 	f.DurationVar(&timeout, "timeout", 0, "give up after this long")
 	c.Args = arguments
@@ -51,6 +53,11 @@ func clientCommand(c *cobra.Command, run func(context.Context, *client, []string
 		}
 		if target.Key == "" {
 			if target.Key, err = localKey(target.Endpoint); err != nil {
+				return err
+			}
+		}
+		if *secure || *caFile != "" {
+			if target.TLS, err = certs.Client(*caFile, "", ""); err != nil {
 				return err
 			}
 		}
@@ -111,25 +118,4 @@ func (cl *client) consistency() *v1.Consistency {
 		return remote.AtLeast(cl.atLeast)
 	}
 	return remote.FullyConsistent()
-}
-
-// print writes one result, as JSON or as its text. A failure to write is
-// reported when the output is flushed.
-func (cl *client) print(value any, text string) {
-	if cl.asJSON {
-		_ = printJSON(cl.out, value)
-	} else {
-		_, _ = cl.out.WriteString(text + "\n")
-	}
-}
-
-// note tells the person, and not the program reading the output, something.
-func (cl *client) note(format string, args ...any) {
-	_, _ = fmt.Fprintf(cl.notes, format+"\n", args...)
-}
-
-func printJSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
 }

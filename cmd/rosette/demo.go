@@ -27,11 +27,11 @@ func demoCommand() *cobra.Command {
 			if !stay {
 				config.GRPCAddr, config.HTTPAddr = "127.0.0.1:0", "127.0.0.1:0"
 			}
-			if config.DataDir, err = os.MkdirTemp("", "rosette-demo-"); err != nil {
+			if config.Dir, err = os.MkdirTemp("", "rosette-demo-"); err != nil {
 				return err
 			}
 			config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-			return errors.Join(runDemo(c.Context(), config, stay, c.OutOrStdout()), os.RemoveAll(config.DataDir))
+			return errors.Join(runDemo(c.Context(), config, stay, c.OutOrStdout()), os.RemoveAll(config.Dir))
 		},
 	}
 	c.Flags().BoolVar(&stay, "serve", false, "stay up afterwards, until interrupted")

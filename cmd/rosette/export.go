@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -33,6 +34,9 @@ func runExport(ctx context.Context, cl *client, _ []string) error {
 		}
 	}
 	cl.note("exported %s at seq:%d, token %s", count(tuples, "tuple", "tuples"), last.GetSequence(), last.GetToken())
+	if next := last.GetNext(); len(next) > 0 {
+		cl.note("to feed a copy from there: rosette ingest start --sequence %d --from %s", last.GetSequence(), strings.Join(next, ","))
+	}
 	return nil
 }
 

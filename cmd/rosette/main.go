@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
 
@@ -38,6 +39,7 @@ func run() int {
 }
 
 func rootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "rosette",
 		Short: "A permission index: checks and lookups over deep and huge groups",
@@ -54,11 +56,32 @@ Commands exit with 0 on success, 1 when the answer is no, and 2 on an error.`,
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, c.CommandPath())
 	})
-	root.AddCommand(
-		serveCommand(), demoCommand(), importCommand(), exportCommand(),
-		checkCommand(), listCommand(), whoCommand(), validateCommand(), versionCommand(),
-	)
+	for _, section := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Ask", []*cobra.Command{checkCommand(), listCommand(), whoCommand()}},
+		{"Change", []*cobra.Command{importCommand(), exportCommand(), produceCommand(), validateCommand()}},
+		{"Run", []*cobra.Command{
+			demoCommand(), serveCommand(), statusCommand(), ingestCommand(), tenantCommand(), keyCommand(),
+			nodeCommand(), shardCommand(), verifyCommand(), backupCommand(), restoreCommand(), certsCommand(),
+		}},
+	} {
+		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title + ":"})
+		for _, c := range section.commands {
+			c.GroupID = section.title
+			root.AddCommand(c)
+		}
+	}
+	root.AddCommand(versionCommand())
 	return root
+}
+
+// group returns a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	c := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(c *cobra.Command, _ []string) error { return c.Help() }}
+	c.AddCommand(commands...)
+	return c
 }
 
 func environmentName(flag string) string {
@@ -70,7 +93,7 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := environmentName(f.Name)
 		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" && f.Name != "version" {
-			if bad := f.Value.Set(value); bad != nil {
+			if bad := flags.Set(f.Name, value); bad != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", name, bad))
 			}
 		}
@@ -100,6 +123,9 @@ func describe(err error) string {
 	message := rpcError.GRPCStatus().Message()
 	if _, cause, ok := strings.Cut(message, "Error while dialing: "); ok {
 		message = "cannot reach the server: " + strings.Trim(cause, `"`) + "; is it running, and is --endpoint right?"
+	}
+	if rpcError.GRPCStatus().Code() == codes.DeadlineExceeded && !strings.Contains(message, "deadline") {
+		message = "the deadline passed"
 	}
 	return strings.Replace(err.Error(), rpcError.Error(), message, 1)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
 )
 
@@ -28,8 +29,8 @@ func TestScripts(t *testing.T) {
 		Dir: "testdata",
 		Setup: func(env *testscript.Env) error {
 			node, err := server.Start(server.Config{
-				DataDir: filepath.Join(env.WorkDir, defaultDataDir), GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0",
-				Logger: slog.New(slog.DiscardHandler),
+				Config:   cluster.Config{Dir: filepath.Join(env.WorkDir, defaultDataDir), Logger: slog.New(slog.DiscardHandler)},
+				GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0",
 			})
 			if err != nil {
 				return err

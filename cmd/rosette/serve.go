@@ -1,19 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
+	"net"
 	"os"
+	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/certs"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/raftstore"
 )
 
 const (
@@ -22,30 +27,60 @@ const (
 	defaultHTTPAddr = "127.0.0.1:8443"
 )
 
+// serveFlags are a node's configuration, and the flags that take work to become it.
+type serveFlags struct {
+	server.Config
+	kafka             kafkaFlags
+	level             slog.Level
+	role              string
+	initial           []string
+	peerCerts         string
+	certFile, keyFile string
+}
+
 func serveCommand() *cobra.Command {
-	config := server.Config{CacheSize: 1 << 30}
-	var level slog.Level
+	var s serveFlags
 	c := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node",
 		Example: `  rosette serve
-  ROSETTE_PRESHARED_KEY=secret rosette serve --data-dir /var/lib/rosette --cache-size 4GiB`,
+  rosette serve --kafka-brokers 127.0.0.1:19092 --kafka-topic rosette-changelog
+  rosette serve --preshared-key KEY --node-id n1 --peer-addr 127.0.0.1:7001 --shards 4 \
+      --initial-cluster n1=127.0.0.1:7001,n2=127.0.0.1:7002,n3=127.0.0.1:7003`,
 		Args: arguments,
 		RunE: func(c *cobra.Command, _ []string) error {
-			if config.History <= 0 {
-				return errors.New("--history must be positive")
+			if err := s.complete(); err != nil {
+				return err
 			}
-			config.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
-			slog.SetDefault(config.Logger)
-			return serve(c.Context(), config)
+			slog.SetDefault(s.Logger)
+			return serve(c.Context(), s.Config)
 		},
 	}
 	f := c.Flags()
-	f.StringVar(&config.DataDir, "data-dir", defaultDataDir, "where the node keeps its data")
-	listenFlags(f, &config)
-	f.Var((*byteSize)(&config.CacheSize), "cache-size", "memory for data read from disk")
-	f.DurationVar(&config.History, "history", index.DefaultHistory, "how long old revisions stay readable")
-	f.TextVar(&level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	f.SortFlags = false
+	s.CacheSize, s.DiskReserve = 1<<30, 128<<20
+	f.StringVar(&s.Dir, "data-dir", defaultDataDir, "where the node keeps its data")
+	listenFlags(f, &s.Config)
+	f.StringVar(&s.certFile, "tls-cert", "", "serve clients over TLS with this certificate `file`, read again when it changes")
+	f.StringVar(&s.keyFile, "tls-key", "", "the `file` of that certificate's key")
+	f.Var((*byteSize)(&s.CacheSize), "cache-size", "memory for data read from disk")
+	f.Var((*byteSize)(&s.DiskReserve), "disk-reserve", "refuse writes when the disk has less than this free")
+	f.DurationVar(&s.History, "history", index.DefaultHistory, "how long old revisions stay readable")
+	f.DurationVar(&s.MaxStaleness, "max-staleness", cluster.DefaultMaxStaleness, "how long a replica or a feed may be out of touch and still answer")
+	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
+	f.TextVar(&s.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+
+	f.StringVar(&s.ID, "node-id", "", "the node's name in its cluster (default: the one it has, or n1)")
+	f.StringVar(&s.Listen, "peer-addr", "", "where to listen for other nodes")
+	f.StringVar(&s.Advertise, "advertise-peer-addr", "", "where other nodes reach this one, if that is not --peer-addr")
+	f.StringVar(&s.peerCerts, "peer-certs", "", "the `directory` from rosette certs, for mutual TLS between nodes")
+	f.StringSliceVar(&s.initial, "initial-cluster", nil, "the nodes that form a new cluster, as `id=host:port,...`")
+	f.StringSliceVar(&s.Join, "join", nil, "join the cluster of the node at this peer `address`")
+	f.StringVar(&s.role, "role", "replica", "replica, or query for a node that holds every shard and never votes")
+	f.IntVar(&s.Shards, "shards", 1, "how many shards a new cluster has")
+	f.IntVar(&s.Replicas, "replicas", cluster.DefaultReplicas, "how many voters each shard of a new cluster has")
+	f.DurationVar(&s.ElectionTimeout, "election-timeout", raftstore.DefaultElectionTimeout, "how long a silent leader is waited for")
+	s.kafka.add(f)
 	return c
 }
 
@@ -55,6 +90,51 @@ func listenFlags(f *pflag.FlagSet, config *server.Config) {
 	f.StringVar(&config.Key, "preshared-key", "", "the root key (default: one made and kept in the data directory)")
 }
 
+func (s *serveFlags) complete() (err error) {
+	s.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: s.level}))
+	switch s.Query = s.role == "query"; {
+	case !s.Query && s.role != "replica":
+		return fmt.Errorf("--role must be replica or query, and not %q", s.role)
+	case s.History <= 0 || s.MaxStaleness <= 0 || s.MaxRequests <= 0 || s.Shards <= 0 || s.Replicas <= 0:
+		return errors.New("--history, --max-staleness, --max-requests, --shards and --replicas must be positive")
+	}
+	if err := s.readSeeds(); err != nil {
+		return err
+	}
+	if s.certFile != "" || s.keyFile != "" {
+		if s.ClientTLS, err = certs.Server(s.certFile, s.keyFile); err != nil {
+			return err
+		}
+	}
+	if s.peerCerts != "" {
+		if s.ID == "" {
+			return errors.New("--peer-certs needs --node-id, to choose the certificate")
+		} else if s.TLS, err = certs.Peer(s.peerCerts, s.ID); err != nil {
+			return err
+		}
+	}
+	s.Kafka, err = s.kafka.config()
+	return err
+}
+
+func (s *serveFlags) readSeeds() error {
+	seen := map[string]bool{}
+	for _, text := range s.initial {
+		id, address, _ := strings.Cut(strings.TrimSpace(text), "=")
+		if _, _, err := net.SplitHostPort(address); err != nil || cluster.CheckNodeID(id) != nil || seen[id] {
+			return fmt.Errorf("--initial-cluster: %q is not a new node's id=host:port", text)
+		}
+		seen[id], s.Initial = true, append(s.Initial, cluster.Seed{ID: id, Address: address})
+		if id == s.ID {
+			s.Listen = cmp.Or(s.Listen, address)
+		}
+	}
+	if len(s.Initial) > 0 && s.ID == "" {
+		return errors.New("--initial-cluster needs --node-id")
+	}
+	return nil
+}
+
 func serve(ctx context.Context, config server.Config) error {
 	node, err := server.Start(config)
 	if err != nil {
@@ -62,27 +142,12 @@ func serve(ctx context.Context, config server.Config) error {
 	}
 	log := config.Logger
 	if config.Key == "" {
-		log.Info("the root key is in a file", "path", server.KeyFile(config.DataDir))
+		log.Info("the root key is in a file", "path", server.KeyFile(config.Dir))
 	}
 	if node.AwaitReady(ctx) == nil {
-		log.Info("ready", "grpc", node.GRPCAddr, "http", node.HTTPAddr, "version", version())
+		log.Info("ready", "grpc", node.GRPCAddr, "http", node.HTTPAddr, "node", node.Cluster.ID(), "version", version())
 	}
 	err = errors.Join(node.Wait(ctx), node.Close())
 	log.Info("stopped")
 	return err
-}
-
-// A byteSize is a flag such as 512MiB.
-type byteSize int64
-
-func (b *byteSize) Type() string   { return "size" }
-func (b *byteSize) String() string { return humanize.IBytes(uint64(*b)) }
-
-func (b *byteSize) Set(text string) error {
-	size, err := humanize.ParseBytes(text)
-	if err != nil || size == 0 || size > math.MaxInt64>>16 {
-		return fmt.Errorf("%q is not a size like 512MiB or 4GiB", text)
-	}
-	*b = byteSize(size)
-	return nil
 }

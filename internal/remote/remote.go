@@ -3,10 +3,12 @@ package remote
 
 import (
 	"context"
+	"crypto/tls"
 	"math"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/rosette-index/rosette/index"
@@ -16,7 +18,10 @@ import (
 )
 
 // A Target is a node, and who is calling it.
-type Target struct{ Endpoint, Key, Tenant string }
+type Target struct {
+	Endpoint, Key, Tenant string
+	TLS                   *tls.Config // nil for none
+}
 
 // A Conn has a client of each of a node's services.
 type Conn struct {
@@ -24,6 +29,10 @@ type Conn struct {
 	Permissions v1.PermissionsServiceClient
 	Schemas     v1.SchemaServiceClient
 	Changelog   rosettev1.ChangelogServiceClient
+	Ingest      rosettev1.IngestServiceClient
+	Tenants     rosettev1.TenantServiceClient
+	Keys        rosettev1.KeyServiceClient
+	Cluster     rosettev1.ClusterServiceClient
 }
 
 // Dial prepares a connection, which is made at the first call.
@@ -32,8 +41,13 @@ func Dial(t Target) (*Conn, error) {
 	if t.Tenant != "" {
 		sent[service.TenantHeader] = t.Tenant
 	}
+	security := insecure.NewCredentials()
+	if t.TLS != nil {
+		security = credentials.NewTLS(t.TLS)
+	}
 	conn, err := grpc.NewClient(t.Endpoint,
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithTransportCredentials(security),
+		grpc.WithConnectParams(rpc.Reconnect),
 		grpc.WithPerRPCCredentials(sent),
 		grpc.WithDisableServiceConfig(),
 		grpc.WithInitialWindowSize(1<<20),
@@ -47,6 +61,10 @@ func Dial(t Target) (*Conn, error) {
 		Permissions: v1.NewPermissionsServiceClient(conn),
 		Schemas:     v1.NewSchemaServiceClient(conn),
 		Changelog:   rosettev1.NewChangelogServiceClient(conn),
+		Ingest:      rosettev1.NewIngestServiceClient(conn),
+		Tenants:     rosettev1.NewTenantServiceClient(conn),
+		Keys:        rosettev1.NewKeyServiceClient(conn),
+		Cluster:     rosettev1.NewClusterServiceClient(conn),
 	}, nil
 }
 

@@ -7,6 +7,8 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cases"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 )
@@ -14,8 +16,8 @@ import (
 // Each case is a tenant of one node. It is asked as each entry is the newest,
 // and again at exact snapshots after a restart.
 func TestRecordedCases(t *testing.T) {
-	names, config := cases.Names(t), server.Config{DataDir: t.TempDir()}
-	each := func(phase string, node *server.Node, fn func(*testing.T, *cases.Case, caller)) {
+	names, config := cases.Names(t), cluster.Config{Dir: t.TempDir()}
+	each := func(phase string, node *server.Node, fn func(*testing.T, *cases.Case, nodetest.Client)) {
 		t.Run(phase, func(t *testing.T) {
 			for _, name := range names {
 				t.Run(name, func(t *testing.T) {
@@ -27,7 +29,7 @@ func TestRecordedCases(t *testing.T) {
 	}
 
 	node := start(t, config)
-	each("as it goes", node, func(t *testing.T, c *cases.Case, conn caller) {
+	each("as it goes", node, func(t *testing.T, c *cases.Case, conn nodetest.Client) {
 		var applied uint64
 		for _, sequence := range append(c.Sequences(), uint64(len(c.Entries))) {
 			_, err := conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
@@ -46,7 +48,7 @@ func TestRecordedCases(t *testing.T) {
 	})
 	check(t, node.Close())
 
-	each("at old snapshots", start(t, config), func(t *testing.T, c *cases.Case, conn caller) {
+	each("at old snapshots", start(t, config), func(t *testing.T, c *cases.Case, conn nodetest.Client) {
 		for _, sequence := range c.Sequences() {
 			c.Verify(t, conn.Conn, sequence, remote.At(fmt.Sprint("seq:", sequence)))
 		}

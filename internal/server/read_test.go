@@ -11,29 +11,29 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/server"
 )
 
 const annViewsA = "doc:a#view@user:ann"
 
 func TestBounds(t *testing.T) {
-	node := start(t, server.Config{})
+	node := start(t, cluster.Config{})
 	c := connect(t, node, "acme")
-	c.mustLoad(docSchema)
-	granted := c.mustLoad(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}`)
-	revoked := c.mustLoad(`{"delete":["doc:a#viewer@user:ann"]}`)
+	c.MustLoad(docSchema)
+	granted := c.MustLoad(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}`)
+	revoked := c.MustLoad(`{"delete":["doc:a#viewer@user:ann"]}`)
 
 	for _, bound := range []*v1.Consistency{nil, remote.FullyConsistent(), remote.AtLeast(granted), remote.AtLeast("seq:1"), remote.At(revoked)} {
-		c.want(annViewsA, bound, index.Denied)
+		c.Want(annViewsA, bound, index.Denied)
 	}
-	c.want(annViewsA, remote.At(granted), index.Allowed)
-	c.want(annViewsA, remote.At("seq:1"), index.Allowed)
+	c.Want(annViewsA, remote.At(granted), index.Allowed)
+	c.Want(annViewsA, remote.At("seq:1"), index.Allowed)
 
 	t.Run("a bound that is ahead waits", func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
-		q := c.relationship(annViewsA)
+		q := c.Relationship(annViewsA)
 		_, err := c.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
 			Consistency: remote.AtLeast("seq:2"), Resource: q.Resource, Permission: q.Relation, Subject: q.Subject,
 		})
@@ -42,21 +42,21 @@ func TestBounds(t *testing.T) {
 		answered := make(chan struct{})
 		go func() {
 			defer close(answered)
-			c.want(annViewsA, remote.AtLeast("seq:2"), index.Allowed)
+			c.Want(annViewsA, remote.AtLeast("seq:2"), index.Allowed)
 		}()
-		c.mustLoad(`{"sequence":2,"touch":["doc:a#viewer@user:ann"]}`)
+		c.MustLoad(`{"sequence":2,"touch":["doc:a#viewer@user:ann"]}`)
 		<-answered
 	})
 
 	t.Run("bad tokens", func(t *testing.T) {
-		elsewhere := connect(t, start(t, server.Config{}), "acme").mustLoad(docSchema)
+		elsewhere := connect(t, start(t, cluster.Config{}), "acme").MustLoad(docSchema)
 		for token, mention := range map[string]string{
 			"": "neither", "seq:-1": "seq:42", "seq:": "seq:42", granted[1:]: "neither",
-			connect(t, node, "other").mustLoad(docSchema): "another tenant",
+			connect(t, node, "other").MustLoad(docSchema): "another tenant",
 			elsewhere: "another installation",
 		} {
 			for _, bound := range []*v1.Consistency{remote.At(token), remote.AtLeast(token)} {
-				_, err := c.ask(annViewsA, bound)
+				_, err := c.Ask(annViewsA, bound)
 				wantStatus(t, err, codes.InvalidArgument, mention)
 			}
 		}
@@ -64,42 +64,42 @@ func TestBounds(t *testing.T) {
 }
 
 func TestSnapshotsExpire(t *testing.T) {
-	c := connect(t, start(t, server.Config{History: time.Nanosecond}), "")
-	c.mustLoad(docSchema)
-	old := c.mustLoad("doc:a#viewer@user:ann")
-	c.want(annViewsA, remote.At(old), index.Allowed) // the newest never does
-	c.mustLoad("doc:b#viewer@user:ann")
-	_, err := c.ask(annViewsA, remote.At(old))
+	c := connect(t, start(t, cluster.Config{History: time.Nanosecond}), "")
+	c.MustLoad(docSchema)
+	old := c.MustLoad("doc:a#viewer@user:ann")
+	c.Want(annViewsA, remote.At(old), index.Allowed) // the newest never does
+	c.MustLoad("doc:b#viewer@user:ann")
+	_, err := c.Ask(annViewsA, remote.At(old))
 	wantStatus(t, err, codes.OutOfRange, "history")
-	c.want(annViewsA, remote.AtLeast(old), index.Allowed)
+	c.Want(annViewsA, remote.AtLeast(old), index.Allowed)
 }
 
 func TestCursorPinsItsRevision(t *testing.T) {
-	node := start(t, server.Config{})
+	node := start(t, cluster.Config{})
 	c := connect(t, node, "")
-	c.mustLoad(docSchema)
-	c.mustLoad("doc:c#viewer@user:ann\ndoc:a#viewer@user:ann\ndoc:b#viewer@user:*")
-	first, cursor, err := c.page("ann", 1, nil)
+	c.MustLoad(docSchema)
+	c.MustLoad("doc:c#viewer@user:ann\ndoc:a#viewer@user:ann\ndoc:b#viewer@user:*")
+	first, cursor, err := c.Page("ann", 1, nil)
 	check(t, err)
-	c.mustLoad(`{"touch":["doc:d#viewer@user:ann","doc:b#banned@user:ann"]}`)
-	rest, _, err := c.page("ann", 0, cursor)
+	c.MustLoad(`{"touch":["doc:d#viewer@user:ann","doc:b#banned@user:ann"]}`)
+	rest, _, err := c.Page("ann", 0, cursor)
 	check(t, err)
 	if got := slices.Concat(first, rest); !slices.Equal(got, []string{"c", "a", "b"}) {
 		t.Errorf("the pages hold %v", got)
 	}
 
-	_, _, err = c.page("bob", 0, cursor)
+	_, _, err = c.Page("bob", 0, cursor)
 	wantStatus(t, err, codes.InvalidArgument, "another query")
-	_, _, err = c.page("ann", 0, &v1.Cursor{Token: "B" + cursor.Token[1:]})
+	_, _, err = c.Page("ann", 0, &v1.Cursor{Token: "B" + cursor.Token[1:]})
 	wantStatus(t, err, codes.InvalidArgument, "altered")
-	_, _, err = connect(t, node, "other").page("ann", 0, cursor)
+	_, _, err = connect(t, node, "other").Page("ann", 0, cursor)
 	wantStatus(t, err, codes.InvalidArgument, "another tenant")
 }
 
 func TestLookupSubjectsPagesAndWildcards(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
-	c.mustLoad("doc:a#viewer@user:*\ndoc:a#viewer@user:ann\ndoc:a#viewer@user:bob\ndoc:a#banned@user:eve")
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
+	c.MustLoad("doc:a#viewer@user:*\ndoc:a#viewer@user:ann\ndoc:a#viewer@user:bob\ndoc:a#banned@user:eve")
 	request := &v1.LookupSubjectsRequest{
 		Resource: remote.Object(index.Object{Type: "doc", ID: "a"}), Permission: "view", SubjectObjectType: "user", OptionalConcreteLimit: 1,
 	}
@@ -124,12 +124,12 @@ func TestLookupSubjectsPagesAndWildcards(t *testing.T) {
 }
 
 func TestBulkCheckReportsEachFailureInItsPlace(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
-	c.mustLoad("doc:a#viewer@user:ann")
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
+	c.MustLoad("doc:a#viewer@user:ann")
 	request := &v1.CheckBulkPermissionsRequest{}
 	for _, question := range []string{"doc:a#edit@user:ann", annViewsA, "doc:a#view@user:*", "doc:unknown#view@user:ann"} {
-		q := c.relationship(question)
+		q := c.Relationship(question)
 		request.Items = append(request.Items, &v1.CheckBulkPermissionsRequestItem{Resource: q.Resource, Permission: q.Relation, Subject: q.Subject})
 	}
 	r, err := c.Permissions.CheckBulkPermissions(t.Context(), request)

@@ -1,9 +1,10 @@
-// Package server is one node: its storage, its listeners, and their lifetime.
+// Package server is one node: its place in a cluster, its listeners, and their lifetime.
 package server
 
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -15,35 +16,31 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/health"
-	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
-	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/native"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/spicedb"
-	"github.com/rosette-index/rosette/raftstore"
 )
 
 // Config describes a node.
 type Config struct {
-	DataDir            string
+	// If its Key is empty, one is kept in its Dir.
+	cluster.Config
+
 	GRPCAddr, HTTPAddr string
-	Key                string // the root key; if empty, one is kept in DataDir
-	CacheSize          int64
-	History            time.Duration
-	Logger             *slog.Logger
+	ClientTLS          *tls.Config // of both; nil for none
+	MaxRequests        int
 }
 
 // A Node is a running server.
 type Node struct {
 	// The addresses that it listens on, and its root key.
 	GRPCAddr, HTTPAddr, Key string
+	Cluster                 *cluster.Node
 
-	shard   *raftstore.Shard
 	failed  chan error
 	closers []func() error // in the order of opening
 }
@@ -54,7 +51,7 @@ const drainTime = 5 * time.Second
 // Start opens a node's data and listens. The node may not be ready yet.
 func Start(c Config) (*Node, error) {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	n := &Node{Key: c.Key, failed: make(chan error, 2)}
+	n := &Node{failed: make(chan error, 3)}
 	if err := n.start(c); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -62,27 +59,26 @@ func Start(c Config) (*Node, error) {
 }
 
 func (n *Node) start(c Config) error {
-	if err := os.MkdirAll(c.DataDir, 0o700); err != nil {
+	if c.Key == "" && (len(c.Join) > 0 || len(c.Initial) > 1) {
+		return errors.New("the nodes of a cluster must all be given the same --preshared-key")
+	}
+	if err := os.MkdirAll(c.Dir, 0o700); err != nil {
 		return fmt.Errorf("create the data directory: %w", err)
 	}
-	lock, err := vfs.Default.Lock(filepath.Join(c.DataDir, "LOCK"))
+	lock, err := vfs.Default.Lock(filepath.Join(c.Dir, "LOCK"))
 	if err != nil {
-		return fmt.Errorf("lock the data directory %s, which another node may be using: %w", c.DataDir, err)
+		return fmt.Errorf("lock the data directory %s, which another node may be using: %w", c.Dir, err)
 	}
 	n.closers = append(n.closers, lock.Close)
-	if n.Key == "" {
-		if n.Key, err = keptKey(c.DataDir); err != nil {
+	if c.Key == "" {
+		if c.Key, err = keptKey(c.Dir); err != nil {
 			return fmt.Errorf("keep a root key: %w", err)
 		}
 	}
-	n.shard, err = raftstore.Open(raftstore.Config{
-		Dir: filepath.Join(c.DataDir, "shards", "1"), NodeID: "n1", Logger: c.Logger,
-		Index: index.Options{CacheSize: c.CacheSize, History: c.History},
-	})
-	if err != nil {
+	if n.Cluster, err = cluster.Open(c.Config); err != nil {
 		return err
 	}
-	n.closers = append(n.closers, n.shard.Close)
+	n.Key, n.closers = c.Key, append(n.closers, n.Cluster.Close)
 	if err := n.serveGRPC(c); err != nil {
 		return fmt.Errorf("listen for gRPC: %w", err)
 	}
@@ -92,57 +88,44 @@ func (n *Node) start(c Config) error {
 	return nil
 }
 
+func listen(address string, secure *tls.Config, protocols ...string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil || secure == nil {
+		return listener, err
+	}
+	secure = secure.Clone()
+	secure.NextProtos = protocols
+	return tls.NewListener(listener, secure), nil
+}
+
 func (n *Node) serveGRPC(c Config) error {
-	listener, err := net.Listen("tcp", c.GRPCAddr)
+	listener, err := listen(c.GRPCAddr, c.ClientTLS, "h2")
 	if err != nil {
 		return err
 	}
 	n.GRPCAddr = listener.Addr().String()
-	s := rpc.NewServer(service.New(n.shard, n.Key), c.Logger)
+	forwarder := rpc.NewForwarder(n.Cluster)
+	s := rpc.NewServer(service.New(n.Cluster, n.Key, c.MaxRequests), forwarder, c.Logger)
 	spicedb.Register(s)
 	native.Register(s)
-	stopHealth := n.reportHealth(s)
+	stopHealth := reportHealth(s, n.Cluster)
 	reflection.Register(s)
 	go func() { n.failed <- s.Serve(listener) }()
+	go func() { n.failed <- s.Serve(forwarder.Channel) }()
 	n.closers = append(n.closers, func() error {
 		stopHealth()
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		n.Cluster.Resign(ctx)
 		defer time.AfterFunc(drainTime, s.Stop).Stop()
 		s.GracefulStop()
-		return nil
+		return forwarder.Close()
 	})
 	return nil
 }
 
-// reportHealth serves gRPC's health checks, for the server and for each of its
-// services so far, until stop is called.
-func (n *Node) reportHealth(s *grpc.Server) (stop func()) {
-	h, services := health.NewServer(), s.GetServiceInfo()
-	grpc_health_v1.RegisterHealthServer(s, h)
-	report := func(ready bool) {
-		status := grpc_health_v1.HealthCheckResponse_NOT_SERVING
-		if ready {
-			status = grpc_health_v1.HealthCheckResponse_SERVING
-		}
-		h.SetServingStatus("", status)
-		for name := range services {
-			h.SetServingStatus(name, status)
-		}
-	}
-	report(false)
-	ctx, cancel := context.WithCancel(context.Background())
-	go func() {
-		for ready := true; n.shard.Await(ctx, func() bool { return n.shard.Ready() == ready }) == nil; ready = !ready {
-			report(ready)
-		}
-	}()
-	return func() {
-		cancel()
-		h.Shutdown()
-	}
-}
-
 func (n *Node) serveHTTP(c Config) error {
-	listener, err := net.Listen("tcp", c.HTTPAddr)
+	listener, err := listen(c.HTTPAddr, c.ClientTLS, "http/1.1")
 	if err != nil {
 		return err
 	}
@@ -150,20 +133,31 @@ func (n *Node) serveHTTP(c Config) error {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !n.shard.Ready() {
-			http.Error(w, "not ready", http.StatusServiceUnavailable)
+		if err := n.Cluster.Ready(); err != nil {
+			http.Error(w, "not ready: "+err.Error(), http.StatusServiceUnavailable)
 			return
 		}
 		_, _ = io.WriteString(w, "ready\n")
 	})
-	s := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	mux.Handle("GET /metrics", metricsHandler(n.Cluster))
+	s := &http.Server{
+		Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
+	}
 	go func() { n.failed <- s.Serve(listener) }()
-	n.closers = append(n.closers, s.Close)
+	n.closers = append(n.closers, func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), drainTime)
+		defer cancel()
+		if s.Shutdown(ctx) != nil {
+			return s.Close()
+		}
+		return nil
+	})
 	return nil
 }
 
 // AwaitReady returns once the node can answer reads and take writes.
-func (n *Node) AwaitReady(ctx context.Context) error { return n.shard.Await(ctx, n.shard.Ready) }
+func (n *Node) AwaitReady(ctx context.Context) error { return n.Cluster.AwaitReady(ctx) }
 
 // Wait returns nil when ctx ends, or the failure that stops the node first.
 func (n *Node) Wait(ctx context.Context) error {
@@ -172,8 +166,8 @@ func (n *Node) Wait(ctx context.Context) error {
 		return nil
 	case err := <-n.failed:
 		return err
-	case <-n.shard.Done():
-		return n.shard.Err()
+	case <-n.Cluster.Done():
+		return n.Cluster.Err()
 	}
 }
 

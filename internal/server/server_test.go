@@ -12,35 +12,36 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 )
 
 func TestKeysAndTenants(t *testing.T) {
-	node := start(t, server.Config{Key: "root"})
+	node := start(t, cluster.Config{Key: "root"})
 	acme, standard := connect(t, node, "acme"), connect(t, node, "")
-	acme.mustLoad(docSchema)
-	acme.mustLoad("doc:a#viewer@user:ann")
-	_, err := standard.ask(annViewsA, nil)
+	acme.MustLoad(docSchema)
+	acme.MustLoad("doc:a#viewer@user:ann")
+	_, err := standard.Ask(annViewsA, nil)
 	wantStatus(t, err, codes.FailedPrecondition, "no schema")
-	standard.mustLoad(docSchema)
-	connect(t, node, "default").want(annViewsA, nil, index.Denied)
-	acme.want(annViewsA, nil, index.Allowed)
+	standard.MustLoad(docSchema)
+	connect(t, node, "default").Want(annViewsA, nil, index.Denied)
+	acme.Want(annViewsA, nil, index.Allowed)
 
 	for target, code := range map[remote.Target]codes.Code{
 		{Key: ""}: codes.Unauthenticated, {Key: "roo"}: codes.PermissionDenied, {Key: "root", Tenant: "a/b"}: codes.InvalidArgument,
 	} {
 		target.Endpoint = node.GRPCAddr
 		c := dial(t, target)
-		_, err := c.ask(annViewsA, nil)
+		_, err := c.Ask(annViewsA, nil)
 		wantStatus(t, err, code, "")
-		_, _, err = c.page("ann", 0, nil)
+		_, _, err = c.Page("ann", 0, nil)
 		wantStatus(t, err, code, "")
 	}
 }
 
 func TestHealthAndReflectionNeedNoKey(t *testing.T) {
-	node := start(t, server.Config{})
+	node := start(t, cluster.Config{})
 	c := dial(t, remote.Target{Endpoint: node.GRPCAddr})
 	request := &grpc_health_v1.HealthCheckRequest{Service: "authzed.api.v1.PermissionsService"}
 	for r, err := range remote.Each(grpc_health_v1.NewHealthClient(c).Watch(t.Context(), request)) {
@@ -68,14 +69,14 @@ func TestHealthAndReflectionNeedNoKey(t *testing.T) {
 }
 
 func TestMadeKeyIsPrivateAndKept(t *testing.T) {
-	config := server.Config{DataDir: t.TempDir()}
+	config := cluster.Config{Dir: t.TempDir()}
 	first := start(t, config)
-	info, err := os.Stat(server.KeyFile(config.DataDir))
+	info, err := os.Stat(server.KeyFile(config.Dir))
 	check(t, err)
 	if info.Mode().Perm() != 0o600 || len(first.Key) < 20 {
 		t.Errorf("the key %q has mode %v", first.Key, info.Mode())
 	}
-	if _, err := server.Start(config); err == nil || !strings.Contains(err.Error(), "another node") {
+	if _, err := server.Start(server.Config{Config: config}); err == nil || !strings.Contains(err.Error(), "another node") {
 		t.Errorf("a second node on the same directory: %v", err)
 	}
 	check(t, first.Close())

@@ -17,8 +17,9 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/server"
 )
 
 const (
@@ -26,14 +27,14 @@ const (
 	touch  = v1.RelationshipUpdate_OPERATION_TOUCH
 )
 
-func (c caller) update(op v1.RelationshipUpdate_Operation, text string) *v1.RelationshipUpdate {
-	return &v1.RelationshipUpdate{Operation: op, Relationship: c.relationship(text)}
+func update(c nodetest.Client, op v1.RelationshipUpdate_Operation, text string) *v1.RelationshipUpdate {
+	return &v1.RelationshipUpdate{Operation: op, Relationship: c.Relationship(text)}
 }
 
-func (c caller) read(filter *v1.RelationshipFilter) (found []*v1.Relationship) {
-	c.t.Helper()
-	for r, err := range remote.Each(c.Permissions.ReadRelationships(c.t.Context(), &v1.ReadRelationshipsRequest{RelationshipFilter: filter})) {
-		check(c.t, err)
+func read(t *testing.T, c nodetest.Client, filter *v1.RelationshipFilter) (found []*v1.Relationship) {
+	t.Helper()
+	for r, err := range remote.Each(c.Permissions.ReadRelationships(t.Context(), &v1.ReadRelationshipsRequest{RelationshipFilter: filter})) {
+		check(t, err)
 		found = append(found, r.Relationship)
 	}
 	return found
@@ -42,7 +43,7 @@ func (c caller) read(filter *v1.RelationshipFilter) (found []*v1.Relationship) {
 var allDocs = &v1.RelationshipFilter{ResourceType: "doc"}
 
 func TestSchemaRoundTrip(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
+	c := connect(t, start(t, cluster.Config{}), "")
 	_, err := c.Schemas.ReadSchema(t.Context(), &v1.ReadSchemaRequest{})
 	wantStatus(t, err, codes.NotFound, "no schema")
 
@@ -54,24 +55,24 @@ func TestSchemaRoundTrip(t *testing.T) {
 
 	written, err := c.Schemas.WriteSchema(t.Context(), &v1.WriteSchemaRequest{Schema: docSchema})
 	check(t, err)
-	read, err := c.Schemas.ReadSchema(t.Context(), &v1.ReadSchemaRequest{})
+	got, err := c.Schemas.ReadSchema(t.Context(), &v1.ReadSchemaRequest{})
 	check(t, err)
-	if read.SchemaText != docSchema || read.ReadAt.Token != written.WrittenAt.Token {
-		t.Errorf("read %v after writing at %v", read, written.WrittenAt)
+	if got.SchemaText != docSchema || got.ReadAt.Token != written.WrittenAt.Token {
+		t.Errorf("read %v after writing at %v", got, written.WrittenAt)
 	}
 
-	c.mustLoad("doc:a#banned@user:eve")
+	c.MustLoad("doc:a#banned@user:eve")
 	_, err = c.Schemas.WriteSchema(t.Context(), &v1.WriteSchemaRequest{})
 	wantStatus(t, err, codes.InvalidArgument, "doc:a#banned@user:eve")
 }
 
 func TestRefusedWritesChangeNothing(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
-	c.mustLoad("doc:a#viewer@user:ann")
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
+	c.MustLoad("doc:a#viewer@user:ann")
 	type request = v1.WriteRelationshipsRequest
 	altered := func(alter func(*v1.Relationship)) *request {
-		u := c.update(touch, "doc:b#viewer@user:bob")
+		u := update(c, touch, "doc:b#viewer@user:bob")
 		alter(u.Relationship)
 		return &request{Updates: []*v1.RelationshipUpdate{u}}
 	}
@@ -82,7 +83,7 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 		})
 	}
 	one := func(op v1.RelationshipUpdate_Operation, text string) *request {
-		return &request{Updates: []*v1.RelationshipUpdate{c.update(op, text)}}
+		return &request{Updates: []*v1.RelationshipUpdate{update(c, op, text)}}
 	}
 	unless := func(op v1.Precondition_Operation, id string) *request {
 		return &request{OptionalPreconditions: []*v1.Precondition{{Operation: op, Filter: &v1.RelationshipFilter{ResourceType: "doc", OptionalResourceId: id}}}}
@@ -112,11 +113,11 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 		{unless(0, "a"), codes.InvalidArgument, "no operation"},
 		{&request{Updates: slices.Repeat(one(touch, "doc:a#viewer@user:ann").Updates, 100_000)}, codes.InvalidArgument, "limit of 100000"},
 	} {
-		test.request.Updates = append([]*v1.RelationshipUpdate{c.update(touch, "doc:new#viewer@user:new")}, test.request.Updates...)
+		test.request.Updates = append([]*v1.RelationshipUpdate{update(c, touch, "doc:new#viewer@user:new")}, test.request.Updates...)
 		_, err := c.Permissions.WriteRelationships(t.Context(), test.request)
 		wantStatus(t, err, test.code, test.mention)
 	}
-	if found := c.read(allDocs); len(found) != 1 {
+	if found := read(t, c, allDocs); len(found) != 1 {
 		t.Errorf("the tuples are now %v", found)
 	}
 
@@ -124,16 +125,16 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 	accepted.OptionalPreconditions = unless(v1.Precondition_OPERATION_MUST_MATCH, "a").OptionalPreconditions
 	_, err := c.Permissions.WriteRelationships(t.Context(), accepted)
 	check(t, err)
-	if found := c.read(&v1.RelationshipFilter{OptionalResourceIdPrefix: "b"}); len(found) != 1 || !proto.Equal(found[0], accepted.Updates[0].Relationship) {
+	if found := read(t, c, &v1.RelationshipFilter{OptionalResourceIdPrefix: "b"}); len(found) != 1 || !proto.Equal(found[0], accepted.Updates[0].Relationship) {
 		t.Errorf("read back %v", found)
 	}
-	c.want("doc:b#view@user:bob", nil, index.Conditional)
+	c.Want("doc:b#view@user:bob", nil, index.Conditional)
 }
 
 func TestDeleteByFilter(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
-	c.mustLoad("doc:a#viewer@user:ann\ndoc:b#viewer@user:ann\ndoc:c#banned@user:ann\ndoc:a#viewer@user:bob")
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
+	c.MustLoad("doc:a#viewer@user:ann\ndoc:b#viewer@user:ann\ndoc:c#banned@user:ann\ndoc:a#viewer@user:bob")
 	_, err := c.Permissions.DeleteRelationships(t.Context(), &v1.DeleteRelationshipsRequest{})
 	wantStatus(t, err, codes.InvalidArgument, "at least one field")
 
@@ -151,19 +152,19 @@ func TestDeleteByFilter(t *testing.T) {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}
-	if found := c.read(allDocs); len(found) != 1 || found[0].Subject.Object.ObjectId != "bob" {
+	if found := read(t, c, allDocs); len(found) != 1 || found[0].Subject.Object.ObjectId != "bob" {
 		t.Errorf("the tuples left are %v", found)
 	}
 }
 
 func TestBulkImportIsOneTransaction(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
 	load := func(tuples ...string) (uint64, error) {
 		stream, err := c.Permissions.ImportBulkRelationships(t.Context())
 		check(t, err)
 		for _, text := range tuples {
-			check(t, stream.Send(&v1.ImportBulkRelationshipsRequest{Relationships: []*v1.Relationship{c.relationship(text)}}))
+			check(t, stream.Send(&v1.ImportBulkRelationshipsRequest{Relationships: []*v1.Relationship{c.Relationship(text)}}))
 		}
 		r, err := stream.CloseAndRecv()
 		return r.GetNumLoaded(), err
@@ -173,13 +174,13 @@ func TestBulkImportIsOneTransaction(t *testing.T) {
 	}
 	_, err := load("doc:c#viewer@user:ann", "doc:a#viewer@user:ann")
 	wantStatus(t, err, codes.AlreadyExists, "doc:a#viewer@user:ann")
-	c.want("doc:c#view@user:ann", nil, index.Denied)
+	c.Want("doc:c#view@user:ann", nil, index.Denied)
 }
 
 func TestImportKeepsTheSequence(t *testing.T) {
-	c := connect(t, start(t, server.Config{}), "")
-	c.mustLoad(docSchema)
-	done, err := c.load(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}
+	c := connect(t, start(t, cluster.Config{}), "")
+	c.MustLoad(docSchema)
+	done, err := c.Load(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}
 		{"sequence":2,"delete":["doc:a#viewer@user:ann"]}
 		{"sequence":1,"touch":["doc:a#viewer@user:ann"]}
 		{"sequence":4,"touch":["doc:b#viewer@user:ann"]}
@@ -187,7 +188,7 @@ func TestImportKeepsTheSequence(t *testing.T) {
 	if err == nil || err.Error() != "test:4: sequence 4 follows 2: entry 3 is missing" {
 		t.Errorf("got error %v", err)
 	}
-	if done.Applied != 2 || done.Repeated != 1 || done.Updates != 2 || done.Sequence != 2 || len(c.read(allDocs)) != 0 {
-		t.Errorf("got %+v and tuples %v", done, c.read(allDocs))
+	if done.Applied != 2 || done.Repeated != 1 || done.Updates != 2 || done.Sequence != 2 || len(read(t, c, allDocs)) != 0 {
+		t.Errorf("got %+v and tuples %v", done, read(t, c, allDocs))
 	}
 }

@@ -46,11 +46,15 @@ func (changelog) Import(stream rosettev1.ChangelogService_ImportServer) error {
 	}
 }
 
+func entryOf(e *rosettev1.Entry) ingest.Entry {
+	return ingest.Entry{Sequence: e.GetSequence(), Schema: e.GetSchema(), Touch: e.GetTouch(), Delete: e.GetDelete()}
+}
+
 // transactionsOf converts entries up to the first that is malformed.
 func transactionsOf(entries []*rosettev1.Entry) ([]*index.Transaction, error) {
 	transactions := make([]*index.Transaction, 0, len(entries))
 	for _, e := range entries {
-		entry := ingest.Entry{Sequence: e.GetSequence(), Schema: e.GetSchema(), Touch: e.GetTouch(), Delete: e.GetDelete()}
+		entry := entryOf(e)
 		tx, err := entry.Transaction()
 		if err != nil {
 			return transactions, err
@@ -67,8 +71,12 @@ func (changelog) Export(r *rosettev1.ExportRequest, stream rosettev1.ChangelogSe
 	if err != nil {
 		return err
 	}
+	var next []string
+	for _, last := range view.Feed().Last {
+		next = append(next, ingest.Position{Partition: last.Partition, Offset: last.Offset + 1}.String())
+	}
 	send := func(e *rosettev1.Entry) error {
-		return stream.Send(&rosettev1.ExportResponse{Entry: e, Token: caller.Token(view.Version()), Sequence: view.Version().Sequence})
+		return stream.Send(&rosettev1.ExportResponse{Entry: e, Token: caller.Token(view.Version()), Sequence: view.Version().Sequence, Next: next})
 	}
 	schema, err := view.Schema()
 	if err != nil {

@@ -4,6 +4,7 @@ package native
 import (
 	"google.golang.org/grpc"
 
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
@@ -11,16 +12,20 @@ import (
 // Register adds the API to a server whose requests carry a [service.Caller].
 func Register(s grpc.ServiceRegistrar) {
 	rosettev1.RegisterChangelogServiceServer(s, changelog{})
+	rosettev1.RegisterIngestServiceServer(s, feeds{})
+	rosettev1.RegisterTenantServiceServer(s, tenants{})
+	rosettev1.RegisterKeyServiceServer(s, keys{})
+	rosettev1.RegisterClusterServiceServer(s, nodes{})
 }
 
 func boundOf(c *rosettev1.Consistency) service.Bound {
 	switch r := c.GetRequirement().(type) {
 	case *rosettev1.Consistency_AtLeast:
-		return service.Bound{Kind: service.AtLeast, Point: r.AtLeast}
+		return service.Bound{Kind: cluster.AtLeast, Point: r.AtLeast}
 	case *rosettev1.Consistency_At:
-		return service.Bound{Kind: service.Exactly, Point: r.At}
+		return service.Bound{Kind: cluster.Exactly, Point: r.At}
 	case *rosettev1.Consistency_FullyConsistent:
-		return service.Bound{Kind: service.FullyConsistent}
+		return service.Bound{Kind: cluster.FullyConsistent}
 	}
-	return service.Bound{Kind: service.Newest}
+	return service.Bound{Kind: cluster.Newest}
 }

@@ -9,6 +9,9 @@ import (
 // Codec is protobuf without reflection, for messages that have vtprotobuf's methods.
 type Codec struct{}
 
+// A frame is a message that is passed on without being decoded.
+type frame []byte
+
 var standard = encoding.GetCodecV2(proto.Name)
 
 // Name returns the standard codec's name, since the bytes are the same.
@@ -16,6 +19,9 @@ func (Codec) Name() string { return proto.Name }
 
 // Marshal encodes a message.
 func (Codec) Marshal(v any) (mem.BufferSlice, error) {
+	if f, ok := v.(*frame); ok {
+		return mem.BufferSlice{mem.SliceBuffer(*f)}, nil
+	}
 	m, ok := v.(interface{ MarshalVT() ([]byte, error) })
 	if !ok {
 		return standard.Marshal(v)
@@ -26,6 +32,10 @@ func (Codec) Marshal(v any) (mem.BufferSlice, error) {
 
 // Unmarshal decodes a message.
 func (Codec) Unmarshal(data mem.BufferSlice, v any) error {
+	if f, ok := v.(*frame); ok {
+		*f = data.Materialize()
+		return nil
+	}
 	// vtprotobuf recurses without a limit, and a request's context can nest.
 	// Below this size, the deepest nesting still needs only a little stack.
 	const shallow = 64 << 10

@@ -12,6 +12,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/raftstore"
 )
@@ -52,6 +54,17 @@ var refusals = map[index.Reason]struct {
 	index.RevisionExpired:    {code: codes.OutOfRange},
 	index.RevisionUnknown:    {code: codes.OutOfRange},
 	index.NegativeCycle:      {code: codes.FailedPrecondition},
+	index.FedTenant:          {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
+	cluster.Stale:            {code: codes.Unavailable},
+	index.Replaced:           {code: codes.Unavailable},
+	index.OverQuota:          {code: codes.ResourceExhausted},
+	ingest.WrongState:        {code: codes.FailedPrecondition},
+	cluster.NotFound:         {code: codes.NotFound},
+	cluster.Exists:           {code: codes.AlreadyExists},
+	cluster.Foreign:          {code: codes.InvalidArgument},
+	service.Forbidden:        {code: codes.PermissionDenied},
+	service.RateLimited:      {code: codes.ResourceExhausted},
+	service.Overloaded:       {code: codes.ResourceExhausted},
 	service.NoKey:            {code: codes.Unauthenticated},
 	service.WrongKey:         {code: codes.PermissionDenied},
 	service.BadToken:         {code: codes.InvalidArgument},
@@ -72,12 +85,16 @@ func Status(err error) *status.Status {
 		code = codes.DeadlineExceeded
 	case errors.Is(err, context.Canceled):
 		code = codes.Canceled
-	case errors.Is(err, raftstore.ErrUnavailable):
-		code = codes.Unavailable
 	case errors.Is(err, raftstore.ErrOutcomeUnknown):
 		code = codes.Unknown // not Unavailable, which clients retry unasked
+	case errors.Is(err, cluster.ErrUnavailable), errors.Is(err, raftstore.ErrStopped):
+		code = codes.Unavailable
+	case errors.Is(err, raftstore.ErrOverloaded):
+		code = codes.ResourceExhausted
+	case errors.Is(err, raftstore.ErrConflict):
+		code = codes.Aborted
 	}
-	return status.New(code, err.Error())
+	return status.New(code, clean(err.Error()))
 }
 
 func refusal(e *index.Error) *status.Status {

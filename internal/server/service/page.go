@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 )
 
 // A Page is where one call's share of a lookup begins.
@@ -58,7 +59,7 @@ func (c *Caller) resume(ctx context.Context, cursor string, digest []byte) (v in
 	case !bytes.Equal(tail[:digestSize], digest):
 		return v, from, refuse(BadCursor, "the cursor belongs to another query: only the limit may change between pages")
 	}
-	v, err = c.exactly(ctx, point{stamp: s})
+	v, err = c.view(ctx, cluster.Bound{Kind: cluster.Exactly, Version: index.Version{Epoch: s.epoch, Revision: s.revision}})
 	return v, index.Position(tail[digestSize:]), err
 }
 

@@ -1,58 +1,74 @@
 // Package service is what every API of a node is an adapter over. Who is
-// calling, which tenant that means, and which revision a read may use are each
-// decided here and nowhere else.
+// calling, which tenant that means, what the caller may do and how much of it
+// are each decided here and nowhere else.
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"strings"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/raftstore"
+	"github.com/rosette-index/rosette/internal/cluster"
 )
 
 // TenantHeader names the tenant on which the root key acts.
 const TenantHeader = "rosette-tenant"
 
-// A Service serves the tenants of one shard.
+// A Service serves a node's callers.
 type Service struct {
-	shard   *raftstore.Shard
+	node    *cluster.Node
 	rootKey [sha256.Size]byte
+	limits  limits
 }
 
-// New returns the service of a shard, with the key that may act on any tenant.
-func New(shard *raftstore.Shard, rootKey string) *Service {
-	return &Service{shard: shard, rootKey: sha256.Sum256([]byte(rootKey))}
+// New returns the service of a node, with the key that may do anything, and the
+// most requests to have in progress at once.
+func New(node *cluster.Node, rootKey string, maxRequests int) *Service {
+	return &Service{node: node, rootKey: sha256.Sum256([]byte(rootKey)), limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}}
 }
 
-// A Caller is an authenticated request's hold on one tenant.
+// A Caller is one authenticated request's hold on one tenant.
 type Caller struct {
 	service *Service
 	tenant  string
+	named   bool // by a key or a header, and not by default
+	role    cluster.Role
+
+	share  *share // of the node's capacity, between Begin and End
+	leases []cluster.Lease
+	lease  [1]cluster.Lease // room for the usual one
 }
 
 // Authenticate returns the caller of a request, given the values of its
-// authorization and tenant headers.
+// authorization and tenant headers. It does not block.
 func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error) {
-	key := bearer(authorization)
-	if key == "" {
+	text := bearer(authorization)
+	if text == "" {
 		return nil, refuse(NoKey, "the request has no key: send the header \"authorization: Bearer KEY\"")
 	}
-	if hash := sha256.Sum256([]byte(key)); subtle.ConstantTimeCompare(hash[:], s.rootKey[:]) != 1 {
-		return nil, refuse(WrongKey, "the key is not valid")
+	c := &Caller{service: s, tenant: index.DefaultTenant, role: cluster.Root}
+	if hash := sha256.Sum256([]byte(text)); subtle.ConstantTimeCompare(hash[:], s.rootKey[:]) != 1 {
+		key, err := s.node.FindKey(text)
+		if err != nil {
+			return nil, err
+		} else if key == nil {
+			return nil, refuse(WrongKey, "the key is not valid")
+		}
+		c.tenant, c.named, c.role = key.Tenant, true, key.Role
 	}
-	tenant := index.DefaultTenant
-	if len(tenants) > 1 {
+	switch {
+	case len(tenants) == 0:
+		return c, nil
+	case len(tenants) > 1:
 		return nil, refuse(index.Malformed, "the request has more than one %s header", TenantHeader)
-	} else if len(tenants) == 1 {
-		tenant = tenants[0]
+	case c.named && tenants[0] != c.tenant:
+		return nil, refuse(Forbidden, "the key belongs to another tenant")
 	}
-	if err := index.CheckTenantName(tenant); err != nil {
-		return nil, err
-	}
-	return &Caller{s, tenant}, nil
+	c.tenant, c.named = tenants[0], true
+	return c, index.CheckTenantName(c.tenant)
 }
 
 func bearer(authorization []string) string {
@@ -64,6 +80,30 @@ func bearer(authorization []string) string {
 	return ""
 }
 
+// Require refuses a caller whose key lacks a role.
+func (c *Caller) Require(role cluster.Role) error {
+	if c.role < role {
+		return refuse(Forbidden, "this needs the %v role, and the key has the %v role", role, c.role)
+	}
+	return nil
+}
+
+// Tenant returns the caller's tenant.
+func (c *Caller) Tenant() string { return c.tenant }
+
+// Scope returns the tenant whose affairs the caller is asking about, or nothing
+// for those of all tenants.
+func (c *Caller) Scope() string {
+	if c.named {
+		return c.tenant
+	}
+	return ""
+}
+
+// Node returns the node, for the calls that manage it. Their adapters must keep
+// to the caller's Scope, unless they require the root key.
+func (c *Caller) Node() *cluster.Node { return c.service.node }
+
 type callerKey struct{}
 
 // WithCaller returns a context that carries c.
@@ -71,21 +111,8 @@ func WithCaller(ctx context.Context, c *Caller) context.Context {
 	return context.WithValue(ctx, callerKey{}, c)
 }
 
-// CallerOf returns the caller of a request. It panics if there is none, since
-// no handler may run without one.
-func CallerOf(ctx context.Context) *Caller { return ctx.Value(callerKey{}).(*Caller) }
-
-// Write applies transactions in order, up to the first that is refused, and
-// returns the results of those that are durable.
-func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) ([]index.Result, error) {
-	return c.service.shard.Write(ctx, c.tenant, transactions...)
-}
-
-// WriteOne applies one transaction.
-func (c *Caller) WriteOne(ctx context.Context, tx *index.Transaction) (index.Result, error) {
-	results, err := c.Write(ctx, tx)
-	if err != nil {
-		return index.Result{}, err
-	}
-	return results[0], nil
+// CallerOf returns the caller of a request, or nil if it needs no key.
+func CallerOf(ctx context.Context) *Caller {
+	c, _ := ctx.Value(callerKey{}).(*Caller)
+	return c
 }

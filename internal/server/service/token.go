@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster"
 )
 
 // Tokens and cursors are unpadded URL-safe base64 of
@@ -77,27 +79,31 @@ func (c *Caller) Token(v index.Version) string {
 	return seal(stamp{c.tenant, v.Epoch, v.Revision}.appendTo(make([]byte, 0, 64), kindToken))
 }
 
-// A point is a place in a tenant's history: a revision, or a position in its source.
-type point struct {
-	stamp
-	bySequence bool
-	sequence   uint64
-}
-
-func (c *Caller) parsePoint(text string) (point, error) {
+// parseBound returns the bound of a token, or of a position in the tenant's source.
+func (c *Caller) parseBound(kind cluster.BoundKind, text string) (cluster.Bound, error) {
+	b := cluster.Bound{Kind: kind}
 	if digits, ok := strings.CutPrefix(text, "seq:"); ok {
-		sequence, err := strconv.ParseUint(digits, 10, 64)
-		if err != nil {
-			return point{}, refuse(BadToken, "the bound %.40q is not of the form seq:42", text)
+		var err error
+		if b.Sequence, err = strconv.ParseUint(digits, 10, 64); err != nil {
+			return b, refuse(BadToken, "the bound %.40q is not of the form seq:42", text)
 		}
-		return point{bySequence: true, sequence: sequence}, nil
+		b.BySequence = true
+		return b, nil
+	}
+	if strings.HasPrefix(text, "kafka:") {
+		at, err := ingest.ParsePosition(text)
+		if b.Position = &at; err != nil {
+			return b, refuse(BadToken, "%v", err)
+		}
+		return b, nil
 	}
 	s, tail, ok := unseal(text, kindToken)
 	switch {
 	case !ok || len(tail) > 0:
-		return point{}, refuse(BadToken, "the bound %.40q is neither a token from Rosette nor a position such as seq:42", text)
+		return b, refuse(BadToken, "the bound %.40q is neither a token from Rosette nor a position such as seq:42", text)
 	case s.tenant != c.tenant:
-		return point{}, refuse(BadToken, "the token belongs to another tenant")
+		return b, refuse(BadToken, "the token belongs to another tenant")
 	}
-	return point{stamp: s}, nil
+	b.Epoch, b.Revision = s.epoch, s.revision
+	return b, nil
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 )
 
 // Tokens are stored by users, so this one must parse for good. Its bytes were
@@ -13,7 +14,7 @@ const storedToken = "AReXnP42KgAArAIEYWNtZUNtByU"
 
 func TestStoredTokenParses(t *testing.T) {
 	c := &Caller{tenant: "acme"}
-	if p, err := c.parsePoint(storedToken); err != nil || p != (point{stamp: stamp{"acme", 1_700_000_000_000_000_000, 300}}) {
+	if p, err := c.parseBound(cluster.Exactly, storedToken); err != nil || p.Version != (index.Version{Epoch: 1_700_000_000_000_000_000, Revision: 300}) {
 		t.Errorf("got %+v, %v", p, err)
 	}
 }
@@ -22,7 +23,7 @@ func TestAlteredTokenIsRefused(t *testing.T) {
 	c := &Caller{tenant: "acme"}
 	for i := range storedToken {
 		for _, text := range []string{storedToken[:i], storedToken[:i] + string(storedToken[i]^1) + storedToken[i+1:]} {
-			if p, err := c.parsePoint(text); err == nil {
+			if p, err := c.parseBound(cluster.Exactly, text); err == nil {
 				t.Errorf("%q parses as %+v", text, p)
 			}
 		}
@@ -31,18 +32,20 @@ func TestAlteredTokenIsRefused(t *testing.T) {
 
 func FuzzToken(f *testing.F) {
 	f.Add(storedToken, []byte{kindToken, 0, 0, 0, 0, 0, 0, 0, 0, 1, 4, 'a', 'c', 'm', 'e'}, uint64(math.MaxUint64))
+	f.Add("kafka:3:1007", []byte{}, uint64(1))
 	f.Add("seq:42", []byte{kindCursor}, uint64(0))
 	f.Fuzz(func(t *testing.T, text string, body []byte, revision uint64) {
 		c := &Caller{tenant: "acme"}
 		// Sealing gets the fuzzer past the checksum.
 		for _, text := range []string{text, seal(body)} {
 			unseal(text, kindCursor)
-			if p, err := c.parsePoint(text); err == nil && !p.bySequence && p.tenant != c.tenant {
-				t.Errorf("%q is taken, but names tenant %q", text, p.tenant)
+			s, _, _ := unseal(text, kindToken)
+			if p, err := c.parseBound(cluster.Exactly, text); err == nil && !p.BySequence && p.Position == nil && s.tenant != c.tenant {
+				t.Errorf("%q is taken, but names tenant %q", text, s.tenant)
 			}
 		}
 		v := index.Version{Epoch: -int64(revision), Revision: revision}
-		if p, err := c.parsePoint(c.Token(v)); err != nil || p.epoch != v.Epoch || p.revision != v.Revision {
+		if p, err := c.parseBound(cluster.Exactly, c.Token(v)); err != nil || p.Version != v {
 			t.Errorf("the token of %+v parses as %+v, %v", v, p, err)
 		}
 	})

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -39,13 +40,13 @@ func within(limit, n int, what string) error {
 func boundOf(c *v1.Consistency) service.Bound {
 	switch r := c.GetRequirement().(type) {
 	case *v1.Consistency_AtLeastAsFresh:
-		return service.Bound{Kind: service.AtLeast, Point: r.AtLeastAsFresh.GetToken()}
+		return service.Bound{Kind: cluster.AtLeast, Point: r.AtLeastAsFresh.GetToken()}
 	case *v1.Consistency_AtExactSnapshot:
-		return service.Bound{Kind: service.Exactly, Point: r.AtExactSnapshot.GetToken()}
+		return service.Bound{Kind: cluster.Exactly, Point: r.AtExactSnapshot.GetToken()}
 	case *v1.Consistency_FullyConsistent:
-		return service.Bound{Kind: service.FullyConsistent}
+		return service.Bound{Kind: cluster.FullyConsistent}
 	}
-	return service.Bound{Kind: service.Newest}
+	return service.Bound{Kind: cluster.Newest}
 }
 
 func zedToken(c *service.Caller, v index.Version) *v1.ZedToken {

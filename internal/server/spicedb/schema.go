@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -28,7 +29,7 @@ func (schemas) WriteSchema(ctx context.Context, r *v1.WriteSchemaRequest) (*v1.W
 
 func (schemas) ReadSchema(ctx context.Context, _ *v1.ReadSchemaRequest) (*v1.ReadSchemaResponse, error) {
 	caller := service.CallerOf(ctx)
-	view, err := caller.View(ctx, service.Bound{Kind: service.FullyConsistent})
+	view, err := caller.View(ctx, service.Bound{Kind: cluster.FullyConsistent})
 	if err != nil {
 		return nil, err
 	}

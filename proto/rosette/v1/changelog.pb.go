@@ -293,8 +293,10 @@ type ExportResponse struct {
 	// The first has the schema, and the rest have tuples.
 	Entry *Entry `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
 	// The exported revision, and the last sequence that it includes.
-	Token         string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
-	Sequence      uint64 `protobuf:"varint,3,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Token    string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
+	Sequence uint64 `protobuf:"varint,3,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// If Kafka feeds the tenant, where its next records may be, such as "kafka:3:1007".
+	Next          []string `protobuf:"bytes,4,rep,name=next,proto3" json:"next,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -350,6 +352,13 @@ func (x *ExportResponse) GetSequence() uint64 {
 	return 0
 }
 
+func (x *ExportResponse) GetNext() []string {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
 var File_rosette_v1_changelog_proto protoreflect.FileDescriptor
 
 const file_rosette_v1_changelog_proto_rawDesc = "" +
@@ -373,11 +382,12 @@ const file_rosette_v1_changelog_proto_rawDesc = "" +
 	"\x05token\x18\x04 \x01(\tR\x05token\x12\x1a\n" +
 	"\bsequence\x18\x05 \x01(\x04R\bsequence\"J\n" +
 	"\rExportRequest\x129\n" +
-	"\vconsistency\x18\x01 \x01(\v2\x17.rosette.v1.ConsistencyR\vconsistency\"k\n" +
+	"\vconsistency\x18\x01 \x01(\v2\x17.rosette.v1.ConsistencyR\vconsistency\"\x7f\n" +
 	"\x0eExportResponse\x12'\n" +
 	"\x05entry\x18\x01 \x01(\v2\x11.rosette.v1.EntryR\x05entry\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x1a\n" +
-	"\bsequence\x18\x03 \x01(\x04R\bsequence2\x9a\x01\n" +
+	"\bsequence\x18\x03 \x01(\x04R\bsequence\x12\x12\n" +
+	"\x04next\x18\x04 \x03(\tR\x04next2\x9a\x01\n" +
 	"\x10ChangelogService\x12C\n" +
 	"\x06Import\x12\x19.rosette.v1.ImportRequest\x1a\x1a.rosette.v1.ImportResponse(\x010\x01\x12A\n" +
 	"\x06Export\x12\x19.rosette.v1.ExportRequest\x1a\x1a.rosette.v1.ExportResponse0\x01B=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"

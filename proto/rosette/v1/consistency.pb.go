@@ -22,7 +22,7 @@ const (
 )
 
 // Which revision a read may use. A bound is a token that Rosette gave out, or a
-// position in the tenant's source, such as "seq:42". With nothing set, a read
+// position in the tenant's source, "seq:42" or "kafka:3:1007". With nothing set, a read
 // uses the newest revision that the node has.
 type Consistency struct {
 	state protoimpl.MessageState `protogen:"open.v1"`

@@ -28,10 +28,15 @@ const (
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The leader's clock, in Unix nanoseconds. Replicas never read their own.
-	Time   int64  `protobuf:"varint,1,opt,name=time,proto3" json:"time,omitempty"`
-	Tenant string `protobuf:"bytes,2,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	// Applied in order, up to the first that is refused.
-	Transactions  []*Transaction `protobuf:"bytes,3,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	Time int64 `protobuf:"varint,1,opt,name=time,proto3" json:"time,omitempty"`
+	// Unless each of these has its value, if one is given, or else its version,
+	// the command does nothing.
+	Expect []*Record `protobuf:"bytes,2,rep,name=expect,proto3" json:"expect,omitempty"`
+	Writes []*Write  `protobuf:"bytes,3,rep,name=writes,proto3" json:"writes,omitempty"`
+	// Stored, unless a transaction is refused.
+	Set []*Record `protobuf:"bytes,4,rep,name=set,proto3" json:"set,omitempty"`
+	// Never together with writes.
+	Transfer      *Transfer `protobuf:"bytes,5,opt,name=transfer,proto3" json:"transfer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -73,18 +78,284 @@ func (x *Command) GetTime() int64 {
 	return 0
 }
 
-func (x *Command) GetTenant() string {
+func (x *Command) GetExpect() []*Record {
+	if x != nil {
+		return x.Expect
+	}
+	return nil
+}
+
+func (x *Command) GetWrites() []*Write {
+	if x != nil {
+		return x.Writes
+	}
+	return nil
+}
+
+func (x *Command) GetSet() []*Record {
+	if x != nil {
+		return x.Set
+	}
+	return nil
+}
+
+func (x *Command) GetTransfer() *Transfer {
+	if x != nil {
+		return x.Transfer
+	}
+	return nil
+}
+
+// The fields of index.Transfer.
+type Transfer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tenant        string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Drop          bool                   `protobuf:"varint,2,opt,name=drop,proto3" json:"drop,omitempty"`
+	Parcel        []byte                 `protobuf:"bytes,3,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	Adopt         bool                   `protobuf:"varint,4,opt,name=adopt,proto3" json:"adopt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Transfer) Reset() {
+	*x = Transfer{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Transfer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Transfer) ProtoMessage() {}
+
+func (x *Transfer) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Transfer.ProtoReflect.Descriptor instead.
+func (*Transfer) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Transfer) GetTenant() string {
 	if x != nil {
 		return x.Tenant
 	}
 	return ""
 }
 
-func (x *Command) GetTransactions() []*Transaction {
+func (x *Transfer) GetDrop() bool {
+	if x != nil {
+		return x.Drop
+	}
+	return false
+}
+
+func (x *Transfer) GetParcel() []byte {
+	if x != nil {
+		return x.Parcel
+	}
+	return nil
+}
+
+func (x *Transfer) GetAdopt() bool {
+	if x != nil {
+		return x.Adopt
+	}
+	return false
+}
+
+// Transactions of one tenant, applied in order up to the first that is refused.
+type Write struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tenant        string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Transactions  []*Transaction         `protobuf:"bytes,2,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Write) Reset() {
+	*x = Write{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Write) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Write) ProtoMessage() {}
+
+func (x *Write) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Write.ProtoReflect.Descriptor instead.
+func (*Write) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Write) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *Write) GetTransactions() []*Transaction {
 	if x != nil {
 		return x.Transactions
 	}
 	return nil
+}
+
+type Record struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// The position in the log at which it was set; zero if it is absent.
+	Version       uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Record) Reset() {
+	*x = Record{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Record) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Record) ProtoMessage() {}
+
+func (x *Record) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Record.ProtoReflect.Descriptor instead.
+func (*Record) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Record) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Record) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
+func (x *Record) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// How far a command has got, where it is too large for one batch.
+type Progress struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Position      uint64                 `protobuf:"varint,1,opt,name=position,proto3" json:"position,omitempty"`
+	Write         uint32                 `protobuf:"varint,2,opt,name=write,proto3" json:"write,omitempty"`
+	Transaction   uint32                 `protobuf:"varint,3,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Refused       bool                   `protobuf:"varint,4,opt,name=refused,proto3" json:"refused,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Progress) Reset() {
+	*x = Progress{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Progress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Progress) ProtoMessage() {}
+
+func (x *Progress) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Progress.ProtoReflect.Descriptor instead.
+func (*Progress) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Progress) GetPosition() uint64 {
+	if x != nil {
+		return x.Position
+	}
+	return 0
+}
+
+func (x *Progress) GetWrite() uint32 {
+	if x != nil {
+		return x.Write
+	}
+	return 0
+}
+
+func (x *Progress) GetTransaction() uint32 {
+	if x != nil {
+		return x.Transaction
+	}
+	return 0
+}
+
+func (x *Progress) GetRefused() bool {
+	if x != nil {
+		return x.Refused
+	}
+	return false
 }
 
 type Transaction struct {
@@ -94,15 +365,25 @@ type Transaction struct {
 	Schema        string                 `protobuf:"bytes,3,opt,name=schema,proto3" json:"schema,omitempty"`
 	Deletion      *Deletion              `protobuf:"bytes,4,opt,name=deletion,proto3" json:"deletion,omitempty"`
 	// The updates: one byte of index.Op, and one tuple's text, for each.
-	Operations    []byte   `protobuf:"bytes,5,opt,name=operations,proto3" json:"operations,omitempty"`
-	Tuples        []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
+	Operations []byte   `protobuf:"bytes,5,opt,name=operations,proto3" json:"operations,omitempty"`
+	Tuples     []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
+	AllowGap   bool     `protobuf:"varint,7,opt,name=allow_gap,json=allowGap,proto3" json:"allow_gap,omitempty"`
+	// The fields of index.Origin.
+	Source        uint64 `protobuf:"varint,8,opt,name=source,proto3" json:"source,omitempty"`
+	Record        bool   `protobuf:"varint,9,opt,name=record,proto3" json:"record,omitempty"`
+	Partition     int32  `protobuf:"varint,10,opt,name=partition,proto3" json:"partition,omitempty"`
+	Offset        int64  `protobuf:"varint,11,opt,name=offset,proto3" json:"offset,omitempty"`
+	Handover      bool   `protobuf:"varint,12,opt,name=handover,proto3" json:"handover,omitempty"`
+	Inherit       bool   `protobuf:"varint,13,opt,name=inherit,proto3" json:"inherit,omitempty"`
+	Fork          bool   `protobuf:"varint,14,opt,name=fork,proto3" json:"fork,omitempty"`
+	MaxSize       uint64 `protobuf:"varint,15,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Transaction) Reset() {
 	*x = Transaction{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -114,7 +395,7 @@ func (x *Transaction) String() string {
 func (*Transaction) ProtoMessage() {}
 
 func (x *Transaction) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -127,7 +408,7 @@ func (x *Transaction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction.ProtoReflect.Descriptor instead.
 func (*Transaction) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{1}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Transaction) GetSequence() uint64 {
@@ -172,6 +453,69 @@ func (x *Transaction) GetTuples() []string {
 	return nil
 }
 
+func (x *Transaction) GetAllowGap() bool {
+	if x != nil {
+		return x.AllowGap
+	}
+	return false
+}
+
+func (x *Transaction) GetSource() uint64 {
+	if x != nil {
+		return x.Source
+	}
+	return 0
+}
+
+func (x *Transaction) GetRecord() bool {
+	if x != nil {
+		return x.Record
+	}
+	return false
+}
+
+func (x *Transaction) GetPartition() int32 {
+	if x != nil {
+		return x.Partition
+	}
+	return 0
+}
+
+func (x *Transaction) GetOffset() int64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Transaction) GetHandover() bool {
+	if x != nil {
+		return x.Handover
+	}
+	return false
+}
+
+func (x *Transaction) GetInherit() bool {
+	if x != nil {
+		return x.Inherit
+	}
+	return false
+}
+
+func (x *Transaction) GetFork() bool {
+	if x != nil {
+		return x.Fork
+	}
+	return false
+}
+
+func (x *Transaction) GetMaxSize() uint64 {
+	if x != nil {
+		return x.MaxSize
+	}
+	return 0
+}
+
 type Precondition struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -182,7 +526,7 @@ type Precondition struct {
 
 func (x *Precondition) Reset() {
 	*x = Precondition{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -194,7 +538,7 @@ func (x *Precondition) String() string {
 func (*Precondition) ProtoMessage() {}
 
 func (x *Precondition) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -207,7 +551,7 @@ func (x *Precondition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Precondition.ProtoReflect.Descriptor instead.
 func (*Precondition) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{2}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Precondition) GetFilter() *Filter {
@@ -235,7 +579,7 @@ type Deletion struct {
 
 func (x *Deletion) Reset() {
 	*x = Deletion{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -247,7 +591,7 @@ func (x *Deletion) String() string {
 func (*Deletion) ProtoMessage() {}
 
 func (x *Deletion) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -260,7 +604,7 @@ func (x *Deletion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deletion.ProtoReflect.Descriptor instead.
 func (*Deletion) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{3}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Deletion) GetFilter() *Filter {
@@ -299,7 +643,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -311,7 +655,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -324,7 +668,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{4}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Filter) GetType() string {
@@ -380,11 +724,30 @@ var File_rosette_storage_v1_log_proto protoreflect.FileDescriptor
 
 const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\n" +
-	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"z\n" +
+	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"\xec\x01\n" +
 	"\aCommand\x12\x12\n" +
-	"\x04time\x18\x01 \x01(\x03R\x04time\x12\x16\n" +
-	"\x06tenant\x18\x02 \x01(\tR\x06tenant\x12C\n" +
-	"\ftransactions\x18\x03 \x03(\v2\x1f.rosette.storage.v1.TransactionR\ftransactions\"\xfb\x01\n" +
+	"\x04time\x18\x01 \x01(\x03R\x04time\x122\n" +
+	"\x06expect\x18\x02 \x03(\v2\x1a.rosette.storage.v1.RecordR\x06expect\x121\n" +
+	"\x06writes\x18\x03 \x03(\v2\x19.rosette.storage.v1.WriteR\x06writes\x12,\n" +
+	"\x03set\x18\x04 \x03(\v2\x1a.rosette.storage.v1.RecordR\x03set\x128\n" +
+	"\btransfer\x18\x05 \x01(\v2\x1c.rosette.storage.v1.TransferR\btransfer\"d\n" +
+	"\bTransfer\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x12\n" +
+	"\x04drop\x18\x02 \x01(\bR\x04drop\x12\x16\n" +
+	"\x06parcel\x18\x03 \x01(\fR\x06parcel\x12\x14\n" +
+	"\x05adopt\x18\x04 \x01(\bR\x05adopt\"d\n" +
+	"\x05Write\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12C\n" +
+	"\ftransactions\x18\x02 \x03(\v2\x1f.rosette.storage.v1.TransactionR\ftransactions\"L\n" +
+	"\x06Record\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\x04R\aversion\"x\n" +
+	"\bProgress\x12\x1a\n" +
+	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x14\n" +
+	"\x05write\x18\x02 \x01(\rR\x05write\x12 \n" +
+	"\vtransaction\x18\x03 \x01(\rR\vtransaction\x12\x18\n" +
+	"\arefused\x18\x04 \x01(\bR\arefused\"\xe3\x03\n" +
 	"\vTransaction\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12F\n" +
 	"\rpreconditions\x18\x02 \x03(\v2 .rosette.storage.v1.PreconditionR\rpreconditions\x12\x16\n" +
@@ -393,7 +756,17 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\n" +
 	"operations\x18\x05 \x01(\fR\n" +
 	"operations\x12\x16\n" +
-	"\x06tuples\x18\x06 \x03(\tR\x06tuples\"a\n" +
+	"\x06tuples\x18\x06 \x03(\tR\x06tuples\x12\x1b\n" +
+	"\tallow_gap\x18\a \x01(\bR\ballowGap\x12\x16\n" +
+	"\x06source\x18\b \x01(\x04R\x06source\x12\x16\n" +
+	"\x06record\x18\t \x01(\bR\x06record\x12\x1c\n" +
+	"\tpartition\x18\n" +
+	" \x01(\x05R\tpartition\x12\x16\n" +
+	"\x06offset\x18\v \x01(\x03R\x06offset\x12\x1a\n" +
+	"\bhandover\x18\f \x01(\bR\bhandover\x12\x18\n" +
+	"\ainherit\x18\r \x01(\bR\ainherit\x12\x12\n" +
+	"\x04fork\x18\x0e \x01(\bR\x04fork\x12\x19\n" +
+	"\bmax_size\x18\x0f \x01(\x04R\amaxSize\"a\n" +
 	"\fPrecondition\x122\n" +
 	"\x06filter\x18\x01 \x01(\v2\x1a.rosette.storage.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +
@@ -424,25 +797,33 @@ func file_rosette_storage_v1_log_proto_rawDescGZIP() []byte {
 	return file_rosette_storage_v1_log_proto_rawDescData
 }
 
-var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_rosette_storage_v1_log_proto_goTypes = []any{
 	(*Command)(nil),      // 0: rosette.storage.v1.Command
-	(*Transaction)(nil),  // 1: rosette.storage.v1.Transaction
-	(*Precondition)(nil), // 2: rosette.storage.v1.Precondition
-	(*Deletion)(nil),     // 3: rosette.storage.v1.Deletion
-	(*Filter)(nil),       // 4: rosette.storage.v1.Filter
+	(*Transfer)(nil),     // 1: rosette.storage.v1.Transfer
+	(*Write)(nil),        // 2: rosette.storage.v1.Write
+	(*Record)(nil),       // 3: rosette.storage.v1.Record
+	(*Progress)(nil),     // 4: rosette.storage.v1.Progress
+	(*Transaction)(nil),  // 5: rosette.storage.v1.Transaction
+	(*Precondition)(nil), // 6: rosette.storage.v1.Precondition
+	(*Deletion)(nil),     // 7: rosette.storage.v1.Deletion
+	(*Filter)(nil),       // 8: rosette.storage.v1.Filter
 }
 var file_rosette_storage_v1_log_proto_depIdxs = []int32{
-	1, // 0: rosette.storage.v1.Command.transactions:type_name -> rosette.storage.v1.Transaction
-	2, // 1: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
-	3, // 2: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
-	4, // 3: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
-	4, // 4: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	3, // 0: rosette.storage.v1.Command.expect:type_name -> rosette.storage.v1.Record
+	2, // 1: rosette.storage.v1.Command.writes:type_name -> rosette.storage.v1.Write
+	3, // 2: rosette.storage.v1.Command.set:type_name -> rosette.storage.v1.Record
+	1, // 3: rosette.storage.v1.Command.transfer:type_name -> rosette.storage.v1.Transfer
+	5, // 4: rosette.storage.v1.Write.transactions:type_name -> rosette.storage.v1.Transaction
+	6, // 5: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
+	7, // 6: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
+	8, // 7: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
+	8, // 8: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_rosette_storage_v1_log_proto_init() }
@@ -456,7 +837,7 @@ func file_rosette_storage_v1_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_storage_v1_log_proto_rawDesc), len(file_rosette_storage_v1_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/pflag"
+
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/certs"
+)
+
+// A byteSize is a flag such as 512MiB.
+type byteSize int64
+
+func (b *byteSize) Type() string   { return "size" }
+func (b *byteSize) String() string { return humanize.IBytes(uint64(*b)) }
+
+func (b *byteSize) Set(text string) error {
+	size, err := humanize.ParseBytes(text)
+	if err != nil || size == 0 || size > math.MaxInt64>>16 {
+		return fmt.Errorf("%q is not a size like 512MiB or 4GiB", text)
+	}
+	*b = byteSize(size)
+	return nil
+}
+
+type kafkaFlags struct {
+	ingest.Kafka
+	secure                    bool
+	caFile, certFile, keyFile string
+}
+
+func (k *kafkaFlags) add(f *pflag.FlagSet) {
+	f.StringSliceVar(&k.Brokers, "kafka-brokers", nil, "Kafka's brokers, as `host:port,...`")
+	f.StringVar(&k.Topic, "kafka-topic", "", "the changelog's topic")
+	f.BoolVar(&k.secure, "kafka-tls", false, "reach the brokers over TLS; implied by the next three")
+	f.StringVar(&k.caFile, "kafka-ca", "", "the `file` of the brokers' authority (default: the system's)")
+	f.StringVar(&k.certFile, "kafka-cert", "", "the `file` of a certificate to show the brokers")
+	f.StringVar(&k.keyFile, "kafka-key", "", "the `file` of that certificate's key")
+	f.StringVar(&k.Mechanism, "kafka-sasl", "", "the SASL `mechanism`: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512")
+	f.StringVar(&k.Username, "kafka-username", "", "the SASL user")
+	f.StringVar(&k.Password, "kafka-password", "", "the SASL password; better given as ROSETTE_KAFKA_PASSWORD")
+}
+
+func (k *kafkaFlags) config() (_ ingest.Kafka, err error) {
+	if k.secure || k.caFile+k.certFile+k.keyFile != "" {
+		k.TLS, err = certs.Client(k.caFile, k.certFile, k.keyFile)
+	}
+	return k.Kafka, err
+}

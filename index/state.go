@@ -1,0 +1,87 @@
+package index
+
+import (
+	"encoding/binary"
+	"errors"
+	"time"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
+
+// A Version is a point in the history of a tenant.
+type Version struct {
+	// Epoch tells apart histories that have had the same name. It is the time,
+	// in Unix nanoseconds, of the tenant's first transaction or its last fork.
+	Epoch    int64
+	Revision uint64 // how many transactions it has had
+	Sequence uint64 // the last [Transaction.Sequence] among them
+}
+
+// A state is what a tenant records of each revision. It is stored as uvarints:
+// stateFields of them, two for each fork, and three for each of feed.Last.
+type state struct {
+	Version
+	time      time.Time // when it was applied
+	sequenced uint64    // the revision that Sequence came with
+	schema    uint64    // the number of its schema
+	tuples    uint64    // how many are stored
+	feed      Feed
+	forks     []fork
+}
+
+// A fork is an earlier epoch, and its last revision that this history has.
+type fork struct {
+	epoch int64
+	last  uint64
+}
+
+const stateFields = 11
+
+func (s *state) encode() string {
+	var unsequenced uint64
+	if s.feed.Unsequenced {
+		unsequenced = 1
+	}
+	b := make([]byte, 0, 96)
+	for _, v := range [stateFields]uint64{
+		uint64(s.Epoch), s.Revision, s.Sequence, uint64(s.time.UnixNano()), s.sequenced, s.schema, s.tuples,
+		s.feed.Source, s.feed.since, unsequenced, uint64(len(s.forks)),
+	} {
+		b = binary.AppendUvarint(b, v)
+	}
+	for _, f := range s.forks {
+		b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(f.epoch)), f.last)
+	}
+	for _, a := range s.feed.Last {
+		for _, v := range [...]uint64{uint64(a.Partition), uint64(a.Offset), a.Revision} {
+			b = binary.AppendUvarint(b, v)
+		}
+	}
+	return string(b)
+}
+
+func readState(r *bitmap.Reader) (*state, error) {
+	b := []byte(r.Value(metaSpace, stateValue, 0))
+	if err := outcome(r, nil); err != nil {
+		return nil, err
+	}
+	var f []uint64
+	for v, n := binary.Uvarint(b); n > 0; v, n = binary.Uvarint(b) {
+		f, b = append(f, v), b[n:]
+	}
+	if len(b) > 0 || len(f) < stateFields || f[10] > uint64(len(f)-stateFields)/2 || (len(f)-stateFields-2*int(f[10]))%3 != 0 {
+		return nil, errors.New("a tenant's stored state is missing or corrupt")
+	}
+	s := &state{
+		Version: Version{int64(f[0]), f[1], f[2]}, time: time.Unix(0, int64(f[3])), sequenced: f[4], schema: f[5], tuples: f[6],
+		feed: Feed{Source: f[7], since: f[8], Unsequenced: f[9] != 0},
+	}
+	forks := int(f[10])
+	for f = f[stateFields:]; len(s.forks) < forks; f = f[2:] {
+		s.forks = append(s.forks, fork{int64(f[0]), f[1]})
+	}
+	for ; len(f) > 0; f = f[3:] {
+		s.feed.Last = append(s.feed.Last, Applied{int32(f[0]), int64(f[1]), f[2]})
+	}
+	return s, nil
+}

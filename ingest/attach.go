@@ -1,0 +1,145 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/rosette-index/rosette/ingest/internal/topic"
+)
+
+// A lossError means that the topic no longer continues from the cursors. No
+// tenant can know what it has missed, so the whole feed halts.
+type lossError struct {
+	what     string
+	replaced bool // it is another topic, and not the same one cut short
+}
+
+func (e *lossError) Error() string {
+	return e.what + ". Entries may have been lost, so the feed is halted. To recover, bring each tenant up to date " +
+		"from its store of record, and then run \"rosette ingest reset\" to read from the topic's beginning"
+}
+
+func isLoss(err error) bool {
+	_, ok := errors.AsType[*lossError](err)
+	return ok
+}
+
+func replaced(format string, args ...any) error {
+	return &lossError{"the topic was deleted and made again, or is another one: " + fmt.Sprintf(format, args...), true}
+}
+
+// An extent is what the topic has.
+type extent struct {
+	layout      topic.Layout
+	first, last []int64
+}
+
+func (f *Feed) extent(ctx context.Context) (e extent, err error) {
+	if f.topic == nil {
+		return e, errNoKafka
+	}
+	if e.layout, err = f.topic.Layout(ctx); err != nil {
+		return e, err
+	}
+	if e.first, err = f.topic.Offsets(ctx, e.layout, topic.First); err != nil {
+		return e, err
+	}
+	e.last, err = f.topic.Offsets(ctx, e.layout, topic.Last)
+	return e, err
+}
+
+// attach makes sure that the topic continues from the cursors, and gives
+// cursors to the partitions that have none.
+func (f *Feed) attach(ctx context.Context) (layout topic.Layout, cursors []cursor, err error) {
+	err = f.change(func(p *progress) error {
+		e, err := f.extent(ctx)
+		if err != nil {
+			return err
+		}
+		known := len(p.Cursors)
+		if p.Source == 0 {
+			p.begin(f.topic.Name, e)
+		}
+		for len(p.Cursors) < len(e.layout) {
+			p.Cursors = append(p.Cursors, cursor{})
+		}
+		layout, cursors = e.layout, p.Cursors
+		if err := f.verify(ctx, p, e); err != nil || len(p.Cursors) == known {
+			return err
+		}
+		return f.commit(ctx, p)
+	})
+	return layout, cursors, err
+}
+
+// begin points the progress at the beginning of a new topic.
+func (p *progress) begin(name string, e extent) {
+	p.Topic, p.Source, p.Cursors = name, rand.Uint64()|1, make([]cursor, len(e.layout))
+	clear(p.Backlogs)
+	for i, first := range e.first {
+		if p.Cursors[i].Next = first; first > 0 {
+			p.Cursors[i].Suspect = e.last[i]
+		}
+	}
+}
+
+func (f *Feed) verify(ctx context.Context, p *progress, e extent) error {
+	switch {
+	case p.Topic != f.topic.Name:
+		return replaced("the feed was reading %q, and is now given %q", p.Topic, f.topic.Name)
+	case len(p.Cursors) > len(e.layout):
+		return replaced("it has %d partitions, and had %d", len(e.layout), len(p.Cursors))
+	}
+	for i, c := range p.Cursors {
+		if c.Next > e.last[i] {
+			return replaced("partition %d ends at offset %d, and had been read up to %d", i, e.last[i], c.Next)
+		}
+		if c.Mark == nil || c.Mark.Offset < e.first[i] {
+			continue
+		}
+		at := topic.Position{Partition: int32(i), Offset: c.Mark.Offset}
+		if r, err := f.topic.At(ctx, at); err != nil {
+			return err
+		} else if r != nil && r.Fingerprint() != c.Mark.Fingerprint {
+			return replaced("the record at %v is not the one that was read there", at)
+		}
+	}
+	for i, c := range p.Cursors {
+		if c.Next < e.first[i] {
+			return &lossError{what: fmt.Sprintf("offsets %d to %d of partition %d expired before they were read", c.Next, e.first[i]-1, i)}
+		}
+	}
+	return nil
+}
+
+// Reset accepts that a halted feed has lost records, and goes on from the
+// beginning of what the topic has. It does nothing to a feed that has lost none.
+func (f *Feed) Reset(ctx context.Context) (reset bool, err error) {
+	defer f.nudge()
+	err = f.change(func(p *progress) error {
+		e, err := f.extent(ctx)
+		if err != nil || p.Source == 0 {
+			return err
+		}
+		for len(p.Cursors) < len(e.layout) {
+			p.Cursors = append(p.Cursors, cursor{})
+		}
+		err = f.verify(ctx, p, e)
+		loss, ok := errors.AsType[*lossError](err)
+		if !ok {
+			return err
+		}
+		if reset = true; loss.replaced {
+			p.begin(f.topic.Name, e)
+		}
+		for i := range p.Cursors {
+			p.Cursors[i].Next = max(p.Cursors[i].Next, e.first[i])
+		}
+		f.logger.Warn("the feed was reset", "after", loss.what)
+		f.health.start()
+		return f.commit(ctx, p)
+	})
+	return reset, err
+}

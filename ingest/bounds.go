@@ -1,0 +1,155 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest/internal/topic"
+)
+
+// Feeds reports whether the topic is a tenant's writer, or is trying to become it.
+func (f *Feed) Feeds(tenant string, v index.View) bool {
+	if v.Feed().Source != 0 {
+		return true
+	}
+	p, err := f.progress()
+	return err != nil || p.Backlogs[tenant] != nil && len(p.behind(p.Backlogs[tenant])) > 0
+}
+
+// Halted returns an error that explains why a tenant cannot advance by itself, or nil.
+func (f *Feed) Halted(tenant string) error {
+	p, err := f.progress()
+	if err != nil {
+		return err
+	}
+	if b := p.Backlogs[tenant]; b != nil && b.Halt != nil {
+		return fmt.Errorf("the tenant is halted at %v: %s", b.Halt.Position(), b.Halt.Cause)
+	}
+	return nil
+}
+
+// Fault returns why the feed is not reading, or nil.
+func (f *Feed) Fault() error { return f.health.fault() }
+
+// Starting reports whether the feed is running, and is yet to succeed or to fail.
+func (f *Feed) Starting() bool { return errors.Is(f.health.fault(), errStarting) }
+
+// Synced returns the latest time at which a tenant is known to have had all that
+// could be read of the topic. It is zero if there has been none.
+func (f *Feed) Synced(tenant string) time.Time {
+	// The time is read first, since the progress is then at least as new.
+	synced := f.health.syncedAt()
+	p, err := f.progress()
+	if err != nil {
+		return time.Time{}
+	}
+	if b := p.Backlogs[tenant]; b != nil {
+		for _, partition := range p.behind(b) {
+			if since := b.Bookmarks[partition].Since; since.Before(synced) {
+				synced = since
+			}
+		}
+	}
+	return synced
+}
+
+// Reached reports whether a tenant has applied its records up to and including
+// each position. Call it before taking the view that should hold them.
+func (f *Feed) Reached(tenant string, positions ...Position) bool {
+	p, err := f.progress()
+	return err == nil && !slices.ContainsFunc(positions, func(at Position) bool { return p.next(tenant, at.Partition) <= at.Offset })
+}
+
+// At returns, from a view that has reached a position, the view just after it.
+func (f *Feed) At(v index.View, at Position) (index.View, error) {
+	if p, err := f.progress(); err != nil {
+		return index.View{}, err
+	} else if v.Feed().Source != p.Source {
+		return index.View{}, &index.Error{Reason: index.RevisionUnknown, Message: fmt.Sprintf("the tenant has no record at or before %v", at)}
+	}
+	return v.AtRecord(at.Partition, at.Offset)
+}
+
+// ends are where each partition ended, and how far it could be read.
+type ends struct{ last, stable []int64 }
+
+func (f *Feed) askEnds(ctx context.Context) (e ends, err error) {
+	p, err := f.progress()
+	if err != nil {
+		return e, err
+	}
+	layout, err := f.topic.Layout(ctx)
+	if err != nil {
+		return e, err
+	}
+	if e.last, err = f.topic.Offsets(ctx, layout, topic.Last); err != nil {
+		return e, err
+	}
+	caughtUp := len(e.last) == len(p.Cursors)
+	for i, c := range p.Cursors {
+		if i >= len(e.last) || e.last[i] < c.Next {
+			return e, errors.New("the topic is shorter than what has been read of it")
+		}
+		caughtUp = caughtUp && e.last[i] == c.Next
+	}
+	if e.stable = e.last; !caughtUp {
+		e.stable, err = f.topic.Offsets(ctx, layout, topic.Stable)
+	}
+	return e, err
+}
+
+// commitGrace is how long a transaction that looks open is given to turn out
+// committed. Kafka tells a producer so before it has marked the partitions.
+const commitGrace = time.Second
+
+// Committed returns the positions that a tenant must reach to have all that was
+// committed to the topic before the call.
+//
+// An open transaction keeps what follows it from being read, committed or not.
+// If the tenant has committed records there, it must wait for them. If not, one
+// slow producer must not hold up everybody's reads.
+func (f *Feed) Committed(ctx context.Context, tenant string) ([]Position, error) {
+	if err := f.health.fault(); err != nil {
+		return nil, err
+	}
+	e, err := f.ends.Do(ctx)
+	if err != nil {
+		return nil, err
+	}
+	deadline := time.Now().Add(commitGrace)
+	var positions []Position
+	for i, end := range e.last {
+		if e.stable[i] < end {
+			held, err := f.isHeld(ctx, tenant, topic.Position{Partition: int32(i), Offset: e.stable[i]}, end, deadline)
+			if err != nil {
+				return nil, err
+			} else if !held {
+				end = e.stable[i]
+			}
+		}
+		positions = append(positions, Position{int32(i), end - 1})
+	}
+	return positions, nil
+}
+
+func (f *Feed) isHeld(ctx context.Context, tenant string, from topic.Position, end int64, deadline time.Time) (bool, error) {
+	ours := func(r topic.Record) bool {
+		name, _ := tenantIn(r.Key)
+		return name == tenant
+	}
+	for pause := 2 * time.Millisecond; ; pause *= 2 {
+		committed, open, err := f.topic.Held(ctx, from, end, ours)
+		if err != nil || !open || time.Now().After(deadline) {
+			return committed, err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return false, ctx.Err()
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package ingest
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rosette-index/rosette/index"
+)
+
+// WrongState is the reason for refusing to steer a tenant in a way that does
+// not fit where it stands.
+const WrongState index.Reason = "wrong state"
+
+func wrongState(format string, args ...any) error {
+	return &index.Error{Reason: WrongState, Message: fmt.Sprintf(format, args...)}
+}
+
+// steer changes one tenant's backlog, together with the transactions that fn returns.
+func (f *Feed) steer(ctx context.Context, tenant string, fn func(*progress, *backlog, index.View) ([]*index.Transaction, error)) error {
+	defer f.nudge()
+	return f.change(func(p *progress) error {
+		b, v := p.backlog(tenant), f.sink.View(tenant)
+		transactions, err := fn(p, b, v)
+		if err != nil {
+			return err
+		}
+		for partition, mark := range b.Bookmarks {
+			mark.Awaits = 0
+			b.Bookmarks[partition] = mark
+		}
+		p.keep(tenant, b, v.Version().Sequence)
+		batch := &Batch{Tenant: tenant, Transactions: transactions}
+		if len(transactions) == 0 {
+			return f.commit(ctx, p)
+		}
+		if err := f.commit(ctx, p, batch); err != nil || batch.Refusal == nil {
+			return err
+		}
+		return batch.Refusal
+	})
+}
+
+// resume clears a tenant's halt, and returns it.
+func resume(tenant string, b *backlog) (*Halt, error) {
+	h := b.Halt
+	if h == nil {
+		return nil, wrongState("tenant %q is not halted", tenant)
+	}
+	b.Halt = nil
+	return h, nil
+}
+
+// Retry has a halted tenant try its record again. It first applies repairs, such
+// as an entry that the topic lacks, or a corrected copy of the halting one.
+func (f *Feed) Retry(ctx context.Context, tenant string, repairs ...*index.Transaction) (h *Halt, err error) {
+	err = f.steer(ctx, tenant, func(p *progress, b *backlog, _ index.View) ([]*index.Transaction, error) {
+		for _, tx := range repairs {
+			tx.Origin = index.Origin{Source: p.Source}
+		}
+		h, err = resume(tenant, b)
+		return repairs, err
+	})
+	return h, err
+}
+
+// Skip has a halted tenant go on without what it is halted on. For a gap that is
+// the missing entries, and the record after them is applied. For expired records
+// it is all of those. Otherwise it is the one record. Repairs are as for Retry.
+func (f *Feed) Skip(ctx context.Context, tenant string, repairs ...*index.Transaction) (h *Halt, err error) {
+	err = f.steer(ctx, tenant, func(p *progress, b *backlog, v index.View) ([]*index.Transaction, error) {
+		if h, err = resume(tenant, b); err != nil {
+			return nil, err
+		}
+		sequence := v.Version().Sequence
+		for _, tx := range repairs {
+			tx.Origin, sequence = index.Origin{Source: p.Source}, max(sequence, tx.Sequence)
+		}
+		mark := b.Bookmarks[h.Partition]
+		defer func() { b.Bookmarks[h.Partition] = mark }()
+		switch {
+		case h.Kind == HaltGap:
+			return append(repairs, p.jump(tenant, h.Sequence-1).Transactions...), nil
+		case h.Kind == HaltExpired:
+			e, err := f.extent(ctx)
+			if err != nil {
+				return nil, err
+			} else if int(h.Partition) < len(e.first) {
+				mark.Offset = max(mark.Offset, e.first[h.Partition])
+			}
+			if tenant == BadKey {
+				return nil, nil
+			}
+			return append(repairs, p.jump(tenant, 0).Transactions...), nil
+		case h.Sequence == sequence+1 && tenant != BadKey:
+			repairs = append(repairs, p.jump(tenant, h.Sequence).Transactions...)
+		case h.Sequence == 0 && h.Kind == HaltMalformed && len(repairs) == 0 && tenant != BadKey:
+			b.Forgiven = max(b.Forgiven, sequence) + 1
+		}
+		mark.Offset++
+		return repairs, nil
+	})
+	if err == nil {
+		f.logger.Warn("a tenant skipped past its halt", "tenant", tenant, "at", h.Position().String(), "cause", h.Cause)
+	}
+	return h, err
+}
+
+// Start hands a tenant to the feed, as one that was loaded from a file. It counts
+// as having applied the entries up to sequence, and reads on from the given
+// records. In other partitions, it stays where it is.
+func (f *Feed) Start(ctx context.Context, tenant string, sequence uint64, from ...Position) error {
+	return f.steer(ctx, tenant, func(p *progress, b *backlog, v index.View) ([]*index.Transaction, error) {
+		e, err := f.extent(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if last := v.Version().Sequence; sequence != 0 && sequence < last {
+			return nil, wrongState("tenant %q is already at sequence %d, and cannot go back", tenant, last)
+		} else if sequence == last {
+			sequence = 0 // or the transaction would be a repeat
+		}
+		for _, at := range from {
+			i := int(at.Partition)
+			if i >= min(len(p.Cursors), len(e.layout)) {
+				return nil, wrongState("the feed has no partition %d", i)
+			} else if at.Offset < e.first[i] || at.Offset > e.last[i] {
+				return nil, wrongState("partition %d runs from offset %d to %d, and cannot be read from %d", i, e.first[i], e.last[i], at.Offset)
+			}
+			b.Bookmarks[at.Partition] = bookmark{Offset: at.Offset}
+		}
+		if b.Halt = nil; p.Source == 0 {
+			return nil, errStarting
+		}
+		return []*index.Transaction{{Sequence: sequence, AllowGap: true, Origin: index.Origin{Source: p.Source, Handover: true}}}, nil
+	})
+}
+
+// Release hands a tenant back to direct writes, and drops its backlog. Another
+// record for it would make it a fed tenant again.
+func (f *Feed) Release(ctx context.Context, tenant string) error {
+	return f.steer(ctx, tenant, func(p *progress, b *backlog, v index.View) ([]*index.Transaction, error) {
+		fed := v.Feed().Source != 0
+		if !fed && p.Backlogs[tenant] == nil {
+			return nil, wrongState("tenant %q is not fed from Kafka", tenant)
+		}
+		if *b = (backlog{}); !fed {
+			return nil, nil
+		}
+		return []*index.Transaction{{Origin: index.Origin{Handover: true}}}, nil
+	})
+}

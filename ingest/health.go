@@ -1,0 +1,115 @@
+package ingest
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+var (
+	errNoKafka  = errors.New("the node was started without Kafka's brokers and topic")
+	errStarting = errors.New("the feed is starting")
+	errStopped  = errors.New("the feed is not running on this node")
+)
+
+// health is how well the feed is keeping up. None of it is stored.
+type health struct {
+	// synced is the latest time such that the cursors are past all that could
+	// be read then, or nil if there has been none.
+	synced atomic.Pointer[time.Time]
+
+	mu         sync.Mutex
+	reading    bool
+	trouble    error // why it is not reading, if it has tried
+	partitions []partitionHealth
+}
+
+type partitionHealth struct {
+	end    int64
+	synced time.Time
+	goal   sighting // the oldest that the cursor has not reached
+}
+
+// A sighting is how far a partition could be read at some time.
+type sighting struct {
+	end  int64
+	time time.Time
+}
+
+func (h *health) start() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.trouble = nil
+}
+
+// resume reports whether the feed had been in trouble.
+func (h *health) resume(partitions int) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	troubled := h.trouble != nil
+	h.reading, h.trouble, h.partitions = true, nil, make([]partitionHealth, partitions)
+	return troubled
+}
+
+// fail reports whether the trouble is worth another line in the log.
+func (h *health) fail(err error) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	news := h.trouble == nil || isLoss(err) != isLoss(h.trouble)
+	h.reading, h.trouble = false, err
+	return news
+}
+
+// fault returns why the feed is not reading, or nil.
+func (h *health) fault() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !h.reading && h.trouble == nil {
+		return errStarting
+	}
+	return h.trouble
+}
+
+// passed notes stretches whose cursors have been committed.
+func (h *health) passed(stretches []*stretch) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, s := range stretches {
+		p := &h.partitions[s.Partition]
+		p.end = s.Stable
+		if s.Next >= p.goal.end {
+			if p.goal.time.After(p.synced) {
+				p.synced = p.goal.time
+			}
+			p.goal = sighting{s.Stable, s.Asked}
+		}
+		if s.Next >= s.Stable {
+			p.synced = s.Asked
+		}
+	}
+	h.advance(slices.MinFunc(h.partitions, func(a, b partitionHealth) int { return a.synced.Compare(b.synced) }).synced)
+}
+
+func (h *health) advance(synced time.Time) {
+	if synced.After(h.syncedAt()) {
+		h.synced.Store(&synced)
+	}
+}
+
+func (h *health) syncedAt() time.Time {
+	if t := h.synced.Load(); t != nil {
+		return *t
+	}
+	return time.Time{}
+}
+
+func (h *health) end(partition int) int64 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if partition < len(h.partitions) {
+		return h.partitions[partition].end
+	}
+	return 0
+}

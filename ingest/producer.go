@@ -1,0 +1,63 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest/internal/topic"
+)
+
+// maxRecordSize is the most that Kafka takes in one write unless it is set to
+// take more, less room for the write's framing.
+const maxRecordSize = 1_000_000
+
+// A Producer publishes changelog entries. It is safe for concurrent use, but the
+// order of one tenant's entries is that of calls that do not overlap.
+type Producer struct{ topic *topic.Topic }
+
+// NewProducer returns a producer, which connects when it is first used.
+func NewProducer(k Kafka) (*Producer, error) {
+	t, err := k.client()
+	return &Producer{t}, err
+}
+
+// Close closes the producer's connections.
+func (p *Producer) Close() { p.topic.Disconnect() }
+
+// Publish appends a tenant's entries in order, and returns the bound at which a
+// read sees them. It publishes none if any is malformed. After an error, the
+// first few may have been published; entries with a sequence can be sent again.
+func (p *Producer) Publish(ctx context.Context, tenant string, entries ...Entry) (bound string, err error) {
+	if err := index.CheckTenantName(tenant); err != nil {
+		return "", err
+	} else if len(entries) == 0 {
+		return "", errors.New("there are no entries to publish")
+	}
+	values, repeatable := make([][]byte, len(entries)), true
+	for i, e := range entries {
+		if _, err = e.Transaction(); err == nil {
+			values[i], err = json.Marshal(e)
+		}
+		if err != nil {
+			return "", fmt.Errorf("entry %d: %w", i+1, err)
+		}
+		repeatable = repeatable && e.Sequence != 0
+	}
+	for len(values) > 0 {
+		const framing = 32
+		n, size := 1, len(values[0])
+		for ; n < len(values) && size+len(values[n])+n*(framing+len(tenant)) < maxRecordSize; n++ {
+			size += len(values[n])
+		}
+		last, err := p.topic.Produce(ctx, []byte(tenant), values[:n], repeatable)
+		if err != nil {
+			return "", fmt.Errorf("publish to %s: %w", p.topic.Name, err)
+		}
+		bound, values = last.String(), values[n:]
+	}
+	return bound, nil
+}

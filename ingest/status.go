@@ -1,0 +1,71 @@
+package ingest
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// Status is where a feed stands.
+type Status struct {
+	Topic      string
+	Fault      error // why it is not reading
+	Halted     bool  // the fault lasts until Reset
+	Synced     time.Time
+	Applied    uint64 // records, since the process started
+	Partitions []PartitionStatus
+	Backlogs   []BacklogStatus // in order of tenant
+}
+
+// PartitionStatus has the next offset to read, and the end as last seen.
+type PartitionStatus struct{ Next, End int64 }
+
+// BacklogStatus describes a tenant that is halted, or is catching up.
+type BacklogStatus struct {
+	Tenant string
+	Halt   *Halt
+	Lag    int64 // offsets between its bookmarks and the cursors
+	Synced time.Time
+}
+
+// Status returns where the feed stands. Its topic is empty if it has none.
+func (f *Feed) Status() (Status, error) {
+	p, err := f.progress()
+	if err != nil {
+		return Status{}, err
+	}
+	s := Status{Topic: p.Topic, Fault: f.Fault(), Synced: f.health.syncedAt(), Applied: f.records.Load()}
+	if s.Halted = isLoss(s.Fault); f.topic != nil {
+		s.Topic = f.topic.Name
+	}
+	for i, c := range p.Cursors {
+		s.Partitions = append(s.Partitions, PartitionStatus{c.Next, max(c.Next, f.health.end(i))})
+	}
+	for _, tenant := range slices.Sorted(maps.Keys(p.Backlogs)) {
+		b := p.Backlogs[tenant]
+		status := BacklogStatus{Tenant: tenant, Halt: b.Halt, Synced: f.Synced(tenant)}
+		for _, partition := range p.behind(b) {
+			status.Lag += p.Cursors[partition].Next - b.Bookmarks[partition].Offset
+		}
+		if status.Lag > 0 || b.Halt != nil {
+			s.Backlogs = append(s.Backlogs, status)
+		}
+	}
+	return s, nil
+}
+
+// Advice says what an operator can do about a halt.
+func (h *Halt) Advice() string {
+	switch h.Kind {
+	case HaltRefused:
+		return "Change the schema and retry, or skip the record."
+	case HaltGap:
+		return "Retry with the missing entries (--with FILE), or skip to go on without them. A tenant whose past has expired needs an import and a start."
+	case HaltUnordered:
+		return "Skip the record if it is a stray. If the tenant has moved to this partition for good, start it again."
+	case HaltExpired:
+		return "Bring the tenant up to date from its store of record and start it again, or skip to go on without what has expired."
+	default:
+		return "Skip the record, with a corrected copy of it if there is one (--with FILE)."
+	}
+}

@@ -1,0 +1,97 @@
+package cluster
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rosette-index/rosette/raftstore"
+)
+
+// settleTime is how long the node that should lead a shard must have kept up
+// before it is handed the shard, so that one that keeps failing never is.
+const settleTime = 2 * time.Second
+
+// reconcile brings the members of the shard that the replica leads into line
+// with the layout, one safe step at a time.
+func (r *Replica) reconcile(ctx context.Context) {
+	c := reconciler{Replica: r, mark: r.Applied()}
+	for ctx.Err() == nil {
+		c.applied, c.mark = c.mark, r.Applied()
+		step, cancel := context.WithTimeout(ctx, 5*time.Second)
+		busy, err := c.step(step)
+		cancel()
+		if err != nil && ctx.Err() == nil {
+			r.node.logger.Warn("cannot change a shard's members", "shard", r.id, "error", err)
+		}
+		interval := 250 * time.Millisecond
+		if busy && err == nil {
+			interval = 20 * time.Millisecond
+		}
+		_ = pause(ctx, interval)
+	}
+}
+
+type reconciler struct {
+	*Replica
+	// A member has caught up if it has applied what the leader had a step ago.
+	applied, mark uint64
+	heirSince     time.Time
+}
+
+// step adds before it removes, and lets a member vote only once it has caught
+// up, so the shard never has fewer useful voters than it had.
+func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
+	layout, self := c.node.layout(), c.node.self.Member
+	if c.id >= len(layout.Shards) || !c.node.replica(catalogShard).fresh() {
+		return false, nil
+	}
+	wanted, members := layout.wanted(c.id), c.Members()
+	complete := true
+	for _, id := range slices.Sorted(maps.Keys(wanted)) {
+		switch i := slices.IndexFunc(members, func(m raftstore.Member) bool { return m.ID == id }); {
+		case i < 0:
+			return true, c.SetMember(ctx, raftstore.Member{ID: id})
+		case !wanted[id] || members[i].Voter:
+		case c.caughtUp(ctx, id):
+			return true, c.SetMember(ctx, raftstore.Member{ID: id, Voter: true})
+		default:
+			complete = false
+		}
+	}
+	for _, m := range members {
+		switch votes, stays := wanted[m.ID]; {
+		case m.ID == self || votes || stays && !m.Voter || m.Voter && !complete:
+		case stays:
+			return true, c.SetMember(ctx, raftstore.Member{ID: m.ID})
+		default:
+			return true, c.RemoveMember(ctx, m.ID)
+		}
+	}
+	if !complete {
+		return true, nil
+	}
+
+	heir := layout.node(layout.Shards[c.id].Leader).Member
+	switch {
+	case !wanted[self] && c.caughtUp(ctx, heir):
+		return false, c.Resign(ctx, heir)
+	case !wanted[self]:
+		return false, c.Resign(ctx, "")
+	case heir == self || !c.caughtUp(ctx, heir):
+		c.heirSince = time.Time{}
+	case c.heirSince.IsZero():
+		c.heirSince = time.Now()
+	case time.Since(c.heirSince) > settleTime:
+		c.heirSince = time.Time{}
+		return false, c.Resign(ctx, heir)
+	}
+	return false, nil
+}
+
+func (c *reconciler) caughtUp(ctx context.Context, member string) bool {
+	state, err := c.node.state(ctx, member)
+	r, holds := state.Replicas[c.id]
+	return err == nil && holds && !r.Resigned && r.Leader == c.node.self.Member && r.Applied >= c.applied
+}

@@ -1,0 +1,143 @@
+package cluster
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rosette-index/rosette/internal/cluster/peer"
+	"github.com/rosette-index/rosette/raftstore"
+)
+
+// A nodeState is what a node says of itself.
+type nodeState struct {
+	Joined   bool
+	Replicas map[int]ReplicaState
+}
+
+// A ReplicaState is what a node says of one of its replicas.
+type ReplicaState struct {
+	Applied  uint64
+	Oldest   uint64 // the first entry that its log still has, or zero for none
+	Leader   string // a member
+	Leads    bool
+	Members  []raftstore.Member
+	Age      *time.Duration // since it was last known to be current
+	Bytes    uint64
+	Resigned bool
+}
+
+func (n *Node) describe(context.Context, struct{}) (nodeState, error) {
+	return nodeState{Joined: n.layout() != noLayout, Replicas: n.LocalReplicas()}, nil
+}
+
+// LocalReplicas describes the node's replicas, by shard.
+func (n *Node) LocalReplicas() map[int]ReplicaState {
+	states := map[int]ReplicaState{}
+	for id := range *n.replicas.Load() {
+		if r := n.acquire(id); r != nil {
+			s := ReplicaState{
+				Applied: r.Applied(), Oldest: r.Oldest(), Leader: r.Leader(), Leads: r.Leads(), Members: r.Members(),
+				Bytes: r.DiskUsage(), Resigned: r.resigned.Load(),
+			}
+			if synced := r.synced.Load(); synced != nil {
+				s.Age = ageOf(*synced)
+			}
+			states[id] = s
+			r.release()
+		}
+	}
+	return states
+}
+
+func (n *Node) state(ctx context.Context, member string) (nodeState, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	return stateCall.ask(ctx, n, peer.Destination{Member: member}, struct{}{})
+}
+
+// Status is the cluster as one node sees it. It needs no quorum.
+type Status struct {
+	Nodes  []NodeStatus
+	Shards []ShardStatus // by id, the catalog first
+}
+
+// A NodeStatus is a node, with why it did not answer if it did not.
+type NodeStatus struct {
+	NodeInfo
+	Trouble string
+}
+
+// A ShardStatus is a shard, and the replicas of it that answered.
+type ShardStatus struct {
+	Dedicated bool
+	Tenants   int
+	Leader    string // a node, or nothing
+	// Settled is set if its members are the ones that the layout wants.
+	Settled  bool
+	Replicas []ReplicaStatus
+}
+
+// A ReplicaStatus is one replica of a shard.
+type ReplicaStatus struct {
+	Node  string
+	Voter bool
+	Lag   uint64 // entries behind the furthest
+	ReplicaState
+}
+
+// Status asks every node about itself.
+func (n *Node) Status(ctx context.Context) Status {
+	layout := n.layout()
+	status := Status{Nodes: make([]NodeStatus, len(layout.Nodes)), Shards: make([]ShardStatus, len(layout.Shards))}
+	states := make([]nodeState, len(layout.Nodes))
+	var asking sync.WaitGroup
+	for i, info := range layout.Nodes {
+		asking.Go(func() {
+			var err error
+			status.Nodes[i].NodeInfo = info
+			if states[i], err = n.state(ctx, info.Member); err != nil {
+				status.Nodes[i].Trouble = err.Error()
+			}
+		})
+	}
+	asking.Wait()
+	for id := range status.Shards {
+		s := &status.Shards[id]
+		s.Dedicated = layout.Shards[id].Dedicated
+		var furthest uint64
+		for i, info := range layout.Nodes {
+			r, holds := states[i].Replicas[id]
+			if !holds {
+				continue
+			}
+			s.Replicas = append(s.Replicas, ReplicaStatus{
+				Node: info.ID, Voter: slices.Contains(r.Members, raftstore.Member{ID: info.Member, Voter: true}), ReplicaState: r,
+			})
+			if furthest = max(furthest, r.Applied); r.Leads {
+				s.Leader, s.Settled = info.ID, maps.Equal(layout.wanted(id), votesOf(r.Members))
+			}
+		}
+		for i := range s.Replicas {
+			s.Replicas[i].Lag = furthest - s.Replicas[i].Applied
+		}
+	}
+	if catalog := n.replica(catalogShard); catalog != nil {
+		for _, t := range catalog.tenants() {
+			if t.Shard < len(status.Shards) {
+				status.Shards[t.Shard].Tenants++
+			}
+		}
+	}
+	return status
+}
+
+func votesOf(members []raftstore.Member) map[string]bool {
+	votes := map[string]bool{}
+	for _, m := range members {
+		votes[m.ID] = m.Voter
+	}
+	return votes
+}

@@ -1,0 +1,101 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/raftstore"
+)
+
+// Write applies a tenant's transactions in order, creating the tenant if need be,
+// and returns the results of those that are durable. If one is refused, it
+// returns that refusal too.
+func (n *Node) Write(ctx context.Context, tenant string, transactions ...*index.Transaction) ([]index.Result, error) {
+	if len(transactions) == 0 {
+		return nil, nil
+	}
+	// A write waits out the pause in a move, which is brief unless it has failed.
+	for began := time.Now(); time.Since(began) < maxWait; {
+		t, err := n.writable(ctx, tenant)
+		if err != nil {
+			return nil, beforeWrite(err)
+		}
+		for _, tx := range transactions {
+			tx.MaxSize = t.Quota.Tuples
+		}
+		outcomes, err := n.do(ctx, t.Shard, raftstore.Command{
+			Expect: []raftstore.Record{t.activeHome()}, Writes: []raftstore.Write{{Tenant: tenant, Transactions: transactions}},
+		})
+		switch {
+		case err == nil && outcomes[0].Refusal != nil:
+			return outcomes[0].Results, n.explain(outcomes[0].Refusal, tenant)
+		case err == nil:
+			return outcomes[0].Results, nil
+		case !errors.Is(err, raftstore.ErrConflict):
+			return nil, err
+		}
+		settled, err := n.settle(ctx, t)
+		if err == nil && !settled {
+			if err = pause(ctx, 10*time.Millisecond); err == nil {
+				_, err = n.syncCatalog(ctx)
+			}
+		}
+		if err != nil {
+			return nil, beforeWrite(err)
+		}
+	}
+	return nil, unavailable("tenant %q is being moved, and takes no writes meanwhile", tenant)
+}
+
+// beforeWrite keeps the doubt about a preparatory step from passing for doubt
+// about the write, which has not been sent.
+func beforeWrite(err error) error {
+	if errors.Is(err, raftstore.ErrOutcomeUnknown) {
+		return unavailable("the tenant could not be prepared for the write: a leader was lost")
+	}
+	return err
+}
+
+func (n *Node) writable(ctx context.Context, name string) (*Tenant, error) {
+	if t := n.Tenant(name); t != nil && t.Closed == "" {
+		return t, nil
+	}
+	for {
+		if err := n.awaitStart(ctx); err != nil {
+			return nil, err
+		} else if err := n.ensureTenants(ctx, name); err != nil {
+			return nil, err
+		} else if t := n.Tenant(name); t != nil { // unless it was deleted again at once
+			return t, t.checkOpen()
+		}
+	}
+}
+
+// awaitStart gives a node that has only just started a moment to have shards.
+func (n *Node) awaitStart(ctx context.Context) error {
+	began := time.Now()
+	return poll(ctx, 5*time.Millisecond, func() (bool, error) {
+		if len(n.layout().Shards) > 1 {
+			return true, nil
+		} else if time.Since(began) > patience {
+			return false, unavailable("%v", n.Ready())
+		}
+		return false, nil
+	})
+}
+
+// explain adds what the index does not know to one of its refusals.
+func (n *Node) explain(e *index.Error, tenant string) *index.Error {
+	if e.Reason == index.FedTenant {
+		topic := "its topic"
+		if name := n.config.Kafka.Topic; name != "" {
+			topic = fmt.Sprintf("topic %q", name)
+		}
+		e.Message = fmt.Sprintf("tenant %q is fed from Kafka, which is its only writer of tuples: produce the change to %s with the key %q",
+			tenant, topic, tenant)
+	}
+	return e
+}

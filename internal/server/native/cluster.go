@@ -1,0 +1,102 @@
+package native
+
+import (
+	"bufio"
+	"context"
+	"slices"
+
+	"github.com/rosette-index/rosette/internal/server/service"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+type nodes struct {
+	rosettev1.UnimplementedClusterServiceServer
+}
+
+func (nodes) GetStatus(ctx context.Context, _ *rosettev1.GetStatusRequest) (*rosettev1.GetStatusResponse, error) {
+	status, response := service.CallerOf(ctx).Node().Status(ctx), &rosettev1.GetStatusResponse{}
+	for _, n := range status.Nodes {
+		response.Nodes = append(response.Nodes, &rosettev1.Node{Id: n.ID, PeerAddress: n.Address, Query: n.Query, Draining: n.Draining, Trouble: n.Trouble})
+	}
+	for id, s := range status.Shards {
+		shard := &rosettev1.Shard{Id: uint32(id), Leader: s.Leader, Dedicated: s.Dedicated, Settled: s.Settled, Tenants: uint64(s.Tenants)}
+		for _, r := range s.Replicas {
+			shard.Replicas = append(shard.Replicas, &rosettev1.Replica{Node: r.Node, Voter: r.Voter, Applied: r.Applied, Lag: r.Lag, Age: age(r.Age), Bytes: r.Bytes})
+		}
+		response.Shards = append(response.Shards, shard)
+	}
+	return response, nil
+}
+
+func (nodes) AddShards(ctx context.Context, r *rosettev1.AddShardsRequest) (*rosettev1.AddShardsResponse, error) {
+	added, err := service.CallerOf(ctx).Node().AddShards(ctx, int(r.Count))
+	return &rosettev1.AddShardsResponse{Shards: shardIDs(added)}, err
+}
+
+func (nodes) DrainNode(ctx context.Context, r *rosettev1.DrainNodeRequest) (*rosettev1.DrainNodeResponse, error) {
+	return &rosettev1.DrainNodeResponse{}, service.CallerOf(ctx).Node().Drain(ctx, r.Id, r.Undo)
+}
+
+func (nodes) RemoveNode(ctx context.Context, r *rosettev1.RemoveNodeRequest) (*rosettev1.RemoveNodeResponse, error) {
+	return &rosettev1.RemoveNodeResponse{}, service.CallerOf(ctx).Node().RemoveNode(ctx, r.Id)
+}
+
+func (nodes) Verify(ctx context.Context, _ *rosettev1.VerifyRequest) (*rosettev1.VerifyResponse, error) {
+	reports, err := service.CallerOf(ctx).Node().Verify(ctx)
+	response := &rosettev1.VerifyResponse{}
+	for _, r := range reports {
+		response.Shards = append(response.Shards, &rosettev1.ShardReport{
+			Shard: uint32(r.Shard), Tenants: uint64(r.Tenants), Replicas: uint32(r.Replicas), Problems: r.Problems,
+		})
+	}
+	return response, err
+}
+
+func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_BackupServer) error {
+	ctx := stream.Context()
+	out := bufio.NewWriterSize(backupWriter{stream}, 256<<10)
+	if err := service.CallerOf(ctx).Node().Backup(ctx, out, r.Stale); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+type backupWriter struct {
+	stream rosettev1.ClusterService_BackupServer
+}
+
+func (w backupWriter) Write(p []byte) (int, error) {
+	for data := range slices.Chunk(p, 1<<20) {
+		if err := w.stream.Send(&rosettev1.BackupResponse{Data: data}); err != nil {
+			return 0, err
+		}
+	}
+	return len(p), nil
+}
+
+func (nodes) Restore(stream rosettev1.ClusterService_RestoreServer) error {
+	ctx := stream.Context()
+	tenants, err := service.CallerOf(ctx).Node().Restore(ctx, &restoreReader{stream: stream})
+	if err != nil {
+		return err
+	}
+	return stream.SendAndClose(&rosettev1.RestoreResponse{Tenants: uint64(tenants)})
+}
+
+type restoreReader struct {
+	stream rosettev1.ClusterService_RestoreServer
+	rest   []byte
+}
+
+func (r *restoreReader) Read(p []byte) (int, error) {
+	for len(r.rest) == 0 {
+		request, err := r.stream.Recv()
+		if err != nil {
+			return 0, err
+		}
+		r.rest = request.Data
+	}
+	n := copy(p, r.rest)
+	r.rest = r.rest[n:]
+	return n, nil
+}

@@ -1,0 +1,105 @@
+package native
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server/service"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+type feeds struct {
+	rosettev1.UnimplementedIngestServiceServer
+}
+
+func age(d *time.Duration) *durationpb.Duration {
+	if d == nil {
+		return nil
+	}
+	return durationpb.New(*d)
+}
+
+func haltMessage(h *ingest.Halt) *rosettev1.Halt {
+	if h == nil {
+		return nil
+	}
+	return &rosettev1.Halt{Kind: string(h.Kind), Position: h.Position().String(), Cause: h.Cause, Advice: h.Advice()}
+}
+
+func (feeds) GetIngestStatus(ctx context.Context, _ *rosettev1.GetIngestStatusRequest) (*rosettev1.GetIngestStatusResponse, error) {
+	c := service.CallerOf(ctx)
+	root := c.Require(cluster.Root) == nil
+	response := &rosettev1.GetIngestStatusResponse{}
+	for _, s := range c.Node().Feeds(ctx) {
+		if t := c.Node().Tenant(c.Tenant()); !root && (t == nil || t.Shard != s.Shard) {
+			continue
+		}
+		feed := &rosettev1.Feed{Shard: uint32(s.Shard), Topic: s.Topic, Fault: s.Fault, Halted: s.Halted, Age: age(s.Age)}
+		for _, p := range s.Partitions {
+			feed.Partitions = append(feed.Partitions, &rosettev1.Partition{Next: p.Next, End: p.End})
+		}
+		for _, b := range s.Backlogs {
+			if c.Scope() == "" || b.Tenant == c.Scope() {
+				feed.Backlogs = append(feed.Backlogs, &rosettev1.Backlog{Tenant: b.Tenant, Lag: b.Lag, Age: age(b.Age), Halt: haltMessage(b.Halt)})
+			}
+		}
+		response.Feeds = append(response.Feeds, feed)
+	}
+	return response, nil
+}
+
+func (feeds) ResumeIngest(ctx context.Context, r *rosettev1.ResumeIngestRequest) (*rosettev1.ResumeIngestResponse, error) {
+	c := service.CallerOf(ctx)
+	s := cluster.Steering{Action: cluster.Retry, Tenant: c.Tenant()}
+	if r.Skip {
+		s.Action = cluster.Skip
+	}
+	if r.BadKey {
+		if err := c.Require(cluster.Root); err != nil {
+			return nil, err
+		}
+		s.Tenant = ingest.BadKey
+	}
+	for _, e := range r.Repairs {
+		s.Repairs = append(s.Repairs, entryOf(e))
+	}
+	done, err := c.Node().Steer(ctx, s)
+	return &rosettev1.ResumeIngestResponse{Halt: haltMessage(done.Halt)}, err
+}
+
+func (feeds) StartIngest(ctx context.Context, r *rosettev1.StartIngestRequest) (*rosettev1.StartIngestResponse, error) {
+	c := service.CallerOf(ctx)
+	s := cluster.Steering{Action: cluster.Start, Tenant: c.Tenant(), Sequence: r.Sequence}
+	for _, text := range r.From {
+		at, err := ingest.ParsePosition(text)
+		if err != nil {
+			return nil, &index.Error{Reason: index.Malformed, Message: err.Error()}
+		}
+		s.From = append(s.From, at)
+	}
+	_, err := c.Node().Steer(ctx, s)
+	return &rosettev1.StartIngestResponse{}, err
+}
+
+func (feeds) ReleaseIngest(ctx context.Context, _ *rosettev1.ReleaseIngestRequest) (*rosettev1.ReleaseIngestResponse, error) {
+	c := service.CallerOf(ctx)
+	_, err := c.Node().Steer(ctx, cluster.Steering{Action: cluster.Release, Tenant: c.Tenant()})
+	return &rosettev1.ReleaseIngestResponse{}, err
+}
+
+func (feeds) ResetIngest(ctx context.Context, _ *rosettev1.ResetIngestRequest) (*rosettev1.ResetIngestResponse, error) {
+	shards, err := service.CallerOf(ctx).Node().ResetFeeds(ctx)
+	return &rosettev1.ResetIngestResponse{Shards: shardIDs(shards)}, err
+}
+
+func shardIDs(shards []int) (ids []uint32) {
+	for _, id := range shards {
+		ids = append(ids, uint32(id))
+	}
+	return ids
+}

@@ -1,0 +1,114 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"runtime/debug"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server/service"
+)
+
+// NewServer returns a server whose every call passes through the service's checks,
+// and whose reads go to another node where this one cannot answer them.
+func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger) *grpc.Server {
+	g := gate{s, f, logger}
+	return grpc.NewServer(append(TransportOptions(),
+		grpc.InTapHandle(g.admit), grpc.UnaryInterceptor(g.unary), grpc.StreamInterceptor(g.stream))...)
+}
+
+// A gate stands before every handler.
+type gate struct {
+	service   *service.Service
+	forwarder *Forwarder
+	logger    *slog.Logger
+}
+
+// admit runs on a call's headers, so nothing is decoded for a stranger. It
+// holds up the whole connection, and must not block.
+func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error) {
+	m := methodOf(info.FullMethodName)
+	if m.open {
+		return ctx, nil
+	}
+	caller, err := g.service.Authenticate(info.Header["authorization"], info.Header[service.TenantHeader])
+	if err == nil {
+		err = caller.Require(m.role)
+	}
+	if err != nil {
+		return ctx, Status(err).Err()
+	}
+	return service.WithCaller(ctx, caller), nil
+}
+
+func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
+	caller := service.CallerOf(ctx)
+	defer g.finish(caller, info.FullMethod, &err)
+	if methodOf(info.FullMethod).data {
+		if err := caller.Begin(); err != nil {
+			return nil, err
+		}
+	}
+	response, err = handler(ctx, request)
+	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
+		err = g.forwarder.forward(ctx, elsewhere, info.FullMethod, request, func(f any) error {
+			response = f
+			return nil
+		})
+	}
+	return response, err
+}
+
+func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
+	caller := service.CallerOf(stream.Context())
+	defer g.finish(caller, info.FullMethod, &err)
+	if methodOf(info.FullMethod).data {
+		if err := caller.Begin(); err != nil {
+			return err
+		}
+	}
+	if info.IsClientStream {
+		return handler(server, stream)
+	}
+	// A read learns that it belongs elsewhere before it sends anything.
+	recorded := &recorder{ServerStream: stream}
+	err = handler(server, recorded)
+	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
+		return g.forwarder.forward(stream.Context(), elsewhere, info.FullMethod, recorded.request, stream.SendMsg)
+	}
+	return err
+}
+
+// A recorder keeps a stream's one request.
+type recorder struct {
+	grpc.ServerStream
+	request any
+}
+
+func (r *recorder) RecvMsg(m any) error {
+	r.request = m
+	return r.ServerStream.RecvMsg(m)
+}
+
+// finish ends a request, and turns its error or its panic into a status.
+func (g gate) finish(caller *service.Caller, method string, err *error) {
+	if caller != nil {
+		caller.End()
+	}
+	if cause := recover(); cause != nil {
+		g.logger.Error("a handler panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
+		*err = status.Error(codes.Internal, "internal error")
+	} else if *err != nil {
+		s := Status(*err)
+		if s.Code() == codes.Internal {
+			g.logger.Error("a request failed", "method", method, "error", *err)
+		}
+		*err = s.Err()
+	}
+}

@@ -1,0 +1,54 @@
+package rpc
+
+import (
+	"strings"
+
+	"github.com/rosette-index/rosette/internal/cluster"
+)
+
+// A method is what the gate knows of one RPC.
+type method struct {
+	open bool // it needs no key
+	role cluster.Role
+	// data is set if it reads or writes a tenant's tuples, and so counts against
+	// the limits. Managing the node must stay possible under overload.
+	data bool
+}
+
+var (
+	reads   = method{role: cluster.Reader, data: true}
+	writes  = method{role: cluster.Writer, data: true}
+	defines = method{role: cluster.Admin, data: true}
+	manages = method{role: cluster.Admin}
+)
+
+var methods = map[string]method{
+	"/authzed.api.v1.PermissionsService/CheckPermission":         reads,
+	"/authzed.api.v1.PermissionsService/CheckBulkPermissions":    reads,
+	"/authzed.api.v1.PermissionsService/LookupResources":         reads,
+	"/authzed.api.v1.PermissionsService/LookupSubjects":          reads,
+	"/authzed.api.v1.PermissionsService/ReadRelationships":       reads,
+	"/authzed.api.v1.PermissionsService/WriteRelationships":      writes,
+	"/authzed.api.v1.PermissionsService/DeleteRelationships":     writes,
+	"/authzed.api.v1.PermissionsService/ImportBulkRelationships": writes,
+	"/authzed.api.v1.SchemaService/ReadSchema":                   reads,
+	"/authzed.api.v1.SchemaService/WriteSchema":                  defines,
+
+	"/rosette.v1.ChangelogService/Export":       reads,
+	"/rosette.v1.ChangelogService/Import":       writes,
+	"/rosette.v1.IngestService/GetIngestStatus": manages,
+	"/rosette.v1.IngestService/ResumeIngest":    manages,
+	"/rosette.v1.IngestService/StartIngest":     manages,
+	"/rosette.v1.IngestService/ReleaseIngest":   manages,
+	"/rosette.v1.KeyService/CreateKey":          manages,
+	"/rosette.v1.KeyService/ListKeys":           manages,
+	"/rosette.v1.KeyService/RevokeKey":          manages,
+}
+
+// methodOf keeps whatever is not listed for the root key.
+func methodOf(name string) method {
+	if m, ok := methods[name]; ok {
+		return m
+	}
+	return method{open: strings.HasPrefix(name, "/grpc.health.") || strings.HasPrefix(name, "/grpc.reflection."), role: cluster.Root}
+}

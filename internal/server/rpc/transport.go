@@ -1,0 +1,38 @@
+// Package rpc is what all of a node's gRPC services share: the transport's
+// settings, the gate before each handler, and the status that each error becomes.
+package rpc
+
+import (
+	"runtime"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+	_ "google.golang.org/grpc/encoding/gzip" // for clients that compress
+	"google.golang.org/grpc/keepalive"
+)
+
+// MaxMessageSize is the limit on one request.
+const MaxMessageSize = 64 << 20
+
+// TransportOptions are the settings of a node's gRPC transport.
+func TransportOptions() []grpc.ServerOption {
+	return []grpc.ServerOption{
+		grpc.ForceServerCodecV2(Codec{}),
+		grpc.MaxRecvMsgSize(MaxMessageSize),
+		grpc.MaxConcurrentStreams(4096),
+		// Fixed windows spare each call a ping that measures the link.
+		grpc.InitialWindowSize(1 << 20),
+		grpc.InitialConnWindowSize(4 << 20),
+		// Workers keep their grown stacks from one call to the next.
+		grpc.NumStreamWorkers(uint32(8 * runtime.GOMAXPROCS(0))),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.WaitForHandlers(true),
+	}
+}
+
+// Reconnect has a client find a node within a second of its return.
+var Reconnect = grpc.ConnectParams{
+	Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 2, Jitter: 0.2, MaxDelay: 800 * time.Millisecond},
+	MinConnectTimeout: 5 * time.Second,
+}

@@ -1,0 +1,63 @@
+package service
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
+)
+
+// A Bound is a [cluster.Bound] as a request gives it.
+type Bound struct {
+	Kind  cluster.BoundKind
+	Point string // for AtLeast and Exactly: a token, or a position in the source
+}
+
+// View returns the revision of the caller's tenant that meets a bound, and waits
+// for it if need be. It can be read until the request ends.
+func (c *Caller) View(ctx context.Context, b Bound) (index.View, error) {
+	if b.Kind != cluster.AtLeast && b.Kind != cluster.Exactly {
+		return c.view(ctx, cluster.Bound{Kind: b.Kind})
+	}
+	parsed, err := c.parseBound(b.Kind, b.Point)
+	if err != nil {
+		return index.View{}, err
+	}
+	return c.view(ctx, parsed)
+}
+
+func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) {
+	v, lease, err := c.service.node.View(ctx, c.tenant, b)
+	if c.leases == nil {
+		c.leases = c.lease[:0]
+	}
+	c.leases = append(c.leases, lease)
+	return v, err
+}
+
+// Write applies transactions in order, up to the first that is refused, and
+// returns the results of those that are durable.
+func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) ([]index.Result, error) {
+	if err := c.Require(cluster.Writer); err != nil {
+		return nil, err
+	}
+	var forbidden error
+	for i, tx := range transactions {
+		if tx.Schema != "" && c.role < cluster.Admin {
+			transactions, forbidden = transactions[:i], c.Require(cluster.Admin)
+			break
+		}
+	}
+	results, err := c.service.node.Write(ctx, c.tenant, transactions...)
+	return results, cmp.Or(err, forbidden)
+}
+
+// WriteOne applies one transaction.
+func (c *Caller) WriteOne(ctx context.Context, tx *index.Transaction) (index.Result, error) {
+	results, err := c.Write(ctx, tx)
+	if err != nil {
+		return index.Result{}, err
+	}
+	return results[0], nil
+}

@@ -1,0 +1,72 @@
+package service
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+)
+
+// DefaultMaxRequests is how many requests a node has in progress before it sheds more.
+const DefaultMaxRequests = 4096
+
+// limits keep a node standing under load, and one tenant from taking all of it.
+type limits struct {
+	max     int64
+	running atomic.Int64
+	shares  sync.Map // by tenant, *share
+	nobody  share    // of the tenants that do not exist
+}
+
+type share struct {
+	running atomic.Int64
+	limiter atomic.Pointer[rate.Limiter]
+}
+
+// Begin admits a request to a tenant's data, or refuses it at once.
+func (c *Caller) Begin() error {
+	l := &c.service.limits
+	s := &l.nobody
+	if t := c.service.node.Tenant(c.tenant); t != nil {
+		found, ok := l.shares.Load(t.Name)
+		if !ok {
+			found, _ = l.shares.LoadOrStore(t.Name, &share{})
+		}
+		if s = found.(*share); !s.allow(t.Quota.Rate) {
+			return refuse(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate)
+		}
+	}
+	c.share = s
+	switch mine, all := s.running.Add(1), l.running.Add(1); {
+	case mine > (l.max+1)/2:
+		return refuse(Overloaded, "the node is overloaded: tenant %q has %d requests in progress, which is its share; try again later", c.tenant, mine-1)
+	case all > l.max:
+		return refuse(Overloaded, "the node is overloaded: it has %d requests in progress; try again later", l.max)
+	}
+	return nil
+}
+
+// allow permits bursts of one second's worth.
+func (s *share) allow(perSecond float64) bool {
+	if perSecond == 0 {
+		return true
+	}
+	limiter := s.limiter.Load()
+	if limiter == nil || limiter.Limit() != rate.Limit(perSecond) {
+		limiter = rate.NewLimiter(rate.Limit(perSecond), max(int(min(perSecond, 1e9)), 1))
+		s.limiter.Store(limiter)
+	}
+	return limiter.Allow()
+}
+
+// End releases all that a request holds. It must follow Begin, whatever that returned.
+func (c *Caller) End() {
+	if c.share != nil {
+		c.share.running.Add(-1)
+		c.service.limits.running.Add(-1)
+	}
+	for _, lease := range c.leases {
+		lease.Release()
+	}
+	c.share, c.leases = nil, nil
+}
