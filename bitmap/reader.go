@@ -67,6 +67,22 @@ func (r *Reader) Holders(space Space, ids Set) Set {
 	return fromSorted(holders)
 }
 
+// Preimage returns the ids, from first up to but not including end, whose sets
+// meet targets. It reads every page in between.
+func (r *Reader) Preimage(space Space, first, end uint32, targets Set) Set {
+	var ids []uint32
+	for number := first / pageSize; number < r.extent(space) && number*pageSize < end; number++ {
+		p := r.page(space, number)
+		for rest := p.present; rest != 0; rest &= rest - 1 {
+			id := number*pageSize + uint32(bits.TrailingZeros64(rest))
+			if id >= first && id < end && r.set(space, id, p).Intersects(targets) {
+				ids = append(ids, id)
+			}
+		}
+	}
+	return fromSorted(ids)
+}
+
 // eachPresent calls fn for each of ids whose set is not empty. It looks up each
 // page once, and leaves a page as soon as it has no further sets.
 func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, *page)) {

@@ -94,6 +94,21 @@ func (s Set) From(first uint32) iter.Seq[uint32] {
 	}
 }
 
+// Between returns the ids from first up to, but not including, end.
+func (s Set) Between(first, end uint32) Set {
+	if s.many == nil {
+		i, _ := slices.BinarySearch(s.few, first)
+		j, _ := slices.BinarySearch(s.few[i:], end)
+		return Set{few: s.few[i : i+j]}
+	}
+	if s.many.Minimum() >= first && s.many.Maximum() < end {
+		return s
+	}
+	span := roaring.New()
+	span.AddRange(uint64(first), min(uint64(end), uint64(s.many.Maximum())+1))
+	return fromRoaring(roaring.And(s.many, span))
+}
+
 // Equal reports whether s and t hold the same ids.
 func (s Set) Equal(t Set) bool {
 	switch {

@@ -49,6 +49,9 @@ func TestSetOperationsAgreeWithMaps(t *testing.T) {
 		wantSet(t, "From", Of(slices.Collect(s.From(chunkSize))...),
 			slices.DeleteFunc(a.sorted(), func(id uint32) bool { return id < chunkSize }))
 
+		wantSet(t, "Between", s.Between(100, chunkSize),
+			slices.DeleteFunc(a.sorted(), func(id uint32) bool { return id < 100 || id >= chunkSize }))
+
 		var union Union
 		union.Or(s)
 		union.Add(7)

@@ -120,6 +120,8 @@ func (c contents) compare(t *testing.T, r *Reader) {
 	}
 	all := Of(append([]uint32{2, 65, 999}, modelIDs...)...)
 	wantSet(t, "Holders", r.Holders(1, all), holders)
+	wantSet(t, "Preimage", r.Preimage(1, 1, 70_000, image.set()),
+		slices.DeleteFunc(slices.Clone(holders), func(id uint32) bool { return id == 0 || id == 70_000 }))
 	wantSet(t, "Image", r.Image(1, all), image.sorted())
 	for id := range r.Scan(1, 0) {
 		scanned = append(scanned, id)

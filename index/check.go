@@ -2,10 +2,12 @@ package index
 
 import (
 	"context"
+	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/eval"
 	"github.com/rosette-index/rosette/index/internal/plan"
+	"github.com/rosette-index/rosette/index/internal/schema"
 )
 
 // A Query asks whether a subject holds a permission, or a relation, on an
@@ -17,6 +19,9 @@ type Query struct {
 	// Context gives caveats the parameters that their tuples do not, as the
 	// values that encoding/json decodes.
 	Context map[string]any
+	// Under keeps a lookup of objects to those that lie beneath an ancestor, by
+	// way of the relations that the schema's arrows go along.
+	Under Object
 }
 
 // Access is the answer to a query.
@@ -37,6 +42,11 @@ type Decision struct {
 	// Missing names parameters whose values are enough to settle a
 	// conditional answer. Not all may be needed.
 	Missing []string
+
+	// A check also says when an expiry could first change its answer, if one
+	// could, and whether the schema marks its permission @sensitive.
+	Expires   time.Time
+	Sensitive bool
 }
 
 // Check answers a query. An object or a subject that no tuple names is no error.
@@ -49,21 +59,29 @@ func (v View) Check(ctx context.Context, q Query) (Decision, error) {
 }
 
 func (a *asking) check(ctx context.Context, q *Query) (Decision, error) {
-	object, e := a.object(q.Object.ID)
-	if e == nil {
-		e = a.subject(q.Subject.ID)
-	}
+	object, e := a.pair(q)
 	if e != nil {
 		return Decision{}, e
-	}
-	if q.Subject.ID == q.Object.ID && a.Subject.Type == a.node.Type {
-		object = a.Subject.ID // the same, whether or not it is known
 	}
 	answer, err := a.Check(ctx, a.node, object)
 	if err := outcome(a.reader, err); err != nil {
 		return Decision{}, err
 	}
-	return a.decide(answer.Sure, answer.Possible), nil
+	d := a.decide(answer.Sure, answer.Possible)
+	d.Expires, d.Sensitive = a.Expires, a.node.Marks&schema.Sensitive != 0
+	return d, nil
+}
+
+// pair finds the ids of a query's subject and object, and returns the object's.
+func (a *asking) pair(q *Query) (uint32, *Error) {
+	object, e := a.object(q.Object.ID)
+	if e == nil {
+		e = a.subject(q.Subject.ID)
+	}
+	if q.Subject.ID == q.Object.ID && a.Subject.Type == a.node.Type {
+		object = a.Subject.ID // the same, whether or not it is known
+	}
+	return object, e
 }
 
 // An asking is a query, checked against the schema and ready to evaluate.

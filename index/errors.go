@@ -98,6 +98,8 @@ func outcome(r *bitmap.Reader, err error) error {
 	switch {
 	case errors.Is(err, eval.ErrParadox):
 		return refuse(NegativeCycle, "%v", err)
+	case errors.Is(err, eval.ErrTooLong):
+		return refuse(OverLimit, "%v", err)
 	case errors.Is(err, bitmap.ErrRetired):
 		return refuse(Replaced, "%v", err)
 	case errors.Is(err, bitmap.ErrCollected):

@@ -6,7 +6,6 @@ import (
 	"iter"
 
 	"github.com/rosette-index/rosette/bitmap"
-	"github.com/rosette-index/rosette/index/internal/eval"
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
 
@@ -35,67 +34,6 @@ type Match struct {
 	Except []Match
 	// Next is where the results after this one begin.
 	Next Position
-}
-
-// Objects yields the objects of a type on which the query's subject is not
-// denied, in the order in which the tenant first saw them. Results end with an
-// error unless they are complete.
-func (v View) Objects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
-	return lookup(func(yield func(Match, error) bool) error {
-		a, err := v.ask(&q)
-		if err != nil {
-			return err
-		}
-		if e := a.subject(q.Subject.ID); e != nil {
-			return e
-		}
-		a.Subject.ID = a.settleID(a.Subject.ID, q.Subject.ID)
-		answer, err := a.Objects(ctx, a.node)
-		if err := outcome(a.reader, err); err != nil {
-			return err
-		}
-		for id := range answer.Possible.From(from.place().object) {
-			m := a.match(a.node.Type, id, q.Subject.ID, a.decide(answer.Sure.Contains(id), true))
-			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-// Subjects yields the subjects of a type, or with Subject.Relation its usersets,
-// that are not denied on the query's object. If a wildcard grants access, it
-// comes first, and those whom tuples name follow. Order and errors are as for
-// [View.Objects].
-func (v View) Subjects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
-	return lookup(func(yield func(Match, error) bool) error {
-		a, err := v.ask(&q)
-		if err != nil {
-			return err
-		}
-		object, e := a.object(q.Object.ID)
-		if e != nil {
-			return e
-		}
-		answer, err := a.Subjects(ctx, a.node, a.settleID(object, q.Object.ID))
-		if err := outcome(a.reader, err); err != nil {
-			return err
-		}
-		if answer.Possible.Everyone && from == (Position{}) {
-			m := a.wildcard(answer, q.Object.ID)
-			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
-				return err
-			}
-		}
-		for id := range answer.Sure.In.Or(answer.Possible.In).From(from.place().object) {
-			m := a.match(a.Subject.Type, id, q.Object.ID, a.decide(answer.Sure.Contains(id), true))
-			if err := outcome(a.reader, nil); err != nil || !yield(m, nil) {
-				return err
-			}
-		}
-		return nil
-	})
 }
 
 // A StoredTuple is a tuple that [View.Tuples] found.
@@ -159,14 +97,6 @@ func (a *asking) match(t *plan.Type, id uint32, origin string, d Decision) Match
 	m := Match{ID: origin, Decision: d, Next: place{object: id + 1}.position()}
 	if id <= bitmap.MaxID {
 		m.ID = a.reader.Name(t.Names, id)
-	}
-	return m
-}
-
-func (a *asking) wildcard(answer eval.Answer[eval.Audience], origin string) Match {
-	m := Match{ID: Wildcard, Decision: a.decide(answer.Sure.Everyone, true), Next: place{subject: 1}.position()}
-	for id := range answer.Sure.Out.Or(answer.Possible.Out).All() {
-		m.Except = append(m.Except, a.match(a.Subject.Type, id, origin, a.decide(false, answer.Possible.Contains(id))))
 	}
 	return m
 }

@@ -84,7 +84,7 @@ func TestNoAnswerOutlivesItsContextOrRevision(t *testing.T) {
 	before := w.view()
 	w.write(`folder:f#parent@folder:top[first:{"one":false}]`)
 	w.want(q, values{"one": true}, denied) // the tuple's context wins
-	if d, err := before.Check(t.Context(), query(t, q)); err != nil || fmt.Sprint(d) != "{conditional [one]}" {
+	if d, err := before.Check(t.Context(), query(t, q)); err != nil || fmt.Sprint(d.Access, d.Missing) != "conditional [one]" {
 		t.Errorf("the earlier revision says %v, %v", d, err)
 	}
 }

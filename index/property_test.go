@@ -32,8 +32,8 @@ type past struct {
 // coverage counts what the random histories have exercised, so that a generator
 // that has gone dull fails the test.
 type coverage struct {
-	access                     [3]atomic.Int64
-	paradoxes, refusals, pairs atomic.Int64
+	access                                    [3]atomic.Int64
+	paradoxes, refusals, pairs, bans, beneath atomic.Int64
 }
 
 // A trial is one random history, applied to an index and to the model.
@@ -121,7 +121,7 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 
 	// Ask about every subject of one shape, so that Subjects can be checked whole.
 	shape := []index.Subject{{Type: "user"}, {Type: "user"}, {Type: "group"}, {Type: "group", Relation: "rel0"}, {Type: "folder", Relation: "perm0"}}[rng.IntN(5)]
-	c := comparison{trial: tr, view: v, answers: map[string]model.Answers{}}
+	c := comparison{trial: tr, view: v, graph: g, now: now, answers: map[string]model.Answers{}}
 	c.query = index.Query{Subject: shape, Context: []map[string]any{nil, nil, {"enabled": true}, {"enabled": false}}[rng.IntN(4)]}
 	for _, id := range idsOf(shape.Type) {
 		shape.ID = id
@@ -130,12 +130,12 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 	for _, objectType := range []string{"user", "doc", "folder", "group"} {
 		for _, name := range g.Schema.Names(objectType) {
 			c.query.Object.Type, c.query.Permission = objectType, name
-			if err := errors.Join(c.checks(), c.objects(rng), c.subjects(rng)); err != nil {
+			if err := errors.Join(c.checks(), c.objects(rng), c.subjects(rng), c.subsets(rng), c.explanations(rng)); err != nil {
 				return err
 			}
 		}
 	}
-	return nil
+	return c.holdings(rng)
 }
 
 func idsOf(objectType string) (ids []string) {
@@ -182,6 +182,8 @@ func compareTuples(rng *rand.Rand, v index.View, live []string) error {
 type comparison struct {
 	*trial
 	view    index.View
+	graph   model.Graph
+	now     time.Time
 	query   index.Query
 	answers map[string]model.Answers // by subject
 }
@@ -296,6 +298,7 @@ func TestRandomHistories(t *testing.T) {
 	for name, n := range map[string]*atomic.Int64{
 		"allowed answers": &covered.access[index.Allowed], "conditional answers": &covered.access[index.Conditional],
 		"negative cycles": &covered.paradoxes, "refused transactions": &covered.refusals, "closure pairs": &covered.pairs,
+		"explained bans": &covered.bans, "objects under an ancestor": &covered.beneath,
 	} {
 		if t.Logf("%d %s", n.Load(), name); *seeds >= 20 && n.Load() < int64(*seeds) {
 			t.Errorf("the histories had too few %s", name)

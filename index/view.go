@@ -102,6 +102,9 @@ func (v View) expired(what string, number uint64) error {
 	return refuse(RevisionExpired, "%s %d is older than the %v of history that is kept", what, number, v.history)
 }
 
+// SchemaVersion counts the schemas that the tenant has had, this one included.
+func (v View) SchemaVersion() uint64 { return v.state.schema }
+
 // Schema returns the text of the schema, which is empty if none was written.
 func (v View) Schema() (string, error) {
 	c, _, err := v.compiled()

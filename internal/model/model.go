@@ -65,13 +65,47 @@ func (g Graph) Live(now time.Time) []string {
 }
 
 // Answers are what one subject holds.
-type Answers struct{ lower, upper facts }
+type Answers struct {
+	lower, upper facts
+	evaluation   evaluation
+}
 
 // Access returns the answer about a relation or permission on an object. It
 // reports false if a cycle through an exclusion leaves none.
 func (a Answers) Access(o index.Object, name string) (index.Access, bool) {
 	f := fact{o, name, nil}
 	return a.lower[f], a.lower[f] == a.upper[f]
+}
+
+// Given returns what some tuples alone would grant, while all that is excluded
+// stays as it is.
+func (a Answers) Given(tuples []index.Tuple, o index.Object, name string) index.Access {
+	e := a.evaluation
+	e.tuples = map[fact][]index.Tuple{}
+	for _, t := range tuples {
+		f := fact{t.Object, t.Relation, nil}
+		e.tuples[f] = append(e.tuples[f], t)
+	}
+	// An .all is not helped by leaving some of its tuples out.
+	e.whole = a.evaluation.tuples
+	return e.leastFixpoint(a.upper)[fact{o, name, nil}]
+}
+
+// Under says whether an object lies beneath another, by the relations that arrows go along.
+func (a Answers) Under(o, ancestor index.Object) index.Access {
+	e := a.evaluation
+	reach := map[index.Object]index.Access{o: index.Allowed}
+	for range Objects() {
+		for f, tuples := range e.tuples {
+			for _, t := range tuples {
+				if to := (index.Object{Type: t.Subject.Type, ID: t.Subject.ID}); e.schema.hasArrow(f.object.Type, f.name) {
+					reach[to] = max(reach[to], min(reach[f.object], e.caveat(t)))
+				}
+			}
+		}
+	}
+	delete(reach, o)
+	return reach[ancestor]
 }
 
 // A fact is a name on an object, or the right side of one exclusion on it.
@@ -98,7 +132,7 @@ func (g Graph) Evaluate(subject index.Subject, context map[string]any, now time.
 		upper := e.leastFixpoint(lower)
 		next := e.leastFixpoint(upper)
 		if maps.Equal(next, lower) {
-			return Answers{lower, upper}
+			return Answers{lower, upper, e}
 		}
 		lower = next
 	}
@@ -109,6 +143,7 @@ type evaluation struct {
 	subject index.Subject
 	context map[string]any
 	tuples  map[fact][]index.Tuple
+	whole   map[fact][]index.Tuple // if tuples are only some of them
 
 	known, assumed facts
 	changed        bool
@@ -170,7 +205,7 @@ func (e *evaluation) expr(o index.Object, x *Expr) index.Access {
 		for _, t := range e.tuples[fact{o, x.Name, nil}] {
 			each = append(each, min(e.caveat(t), e.on(t.Subject, x.Target)))
 		}
-		if len(each) == 0 {
+		if len(each) == 0 || x.Op == "all" && len(each) < len(e.whole[fact{o, x.Name, nil}]) {
 			return index.Denied
 		} else if x.Op == "all" {
 			return slices.Min(each)

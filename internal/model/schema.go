@@ -43,6 +43,27 @@ func (s *Schema) Names(objectType string) []string {
 	return append(sortedKeys(d.Relations), sortedKeys(d.Permissions)...)
 }
 
+func (s *Schema) hasArrow(objectType, relation string) bool {
+	var in func(*Expr) bool
+	in = func(x *Expr) bool {
+		return x != nil && (x.Target != "" && x.Name == relation || in(x.Left) || in(x.Right))
+	}
+	return slices.ContainsFunc(slices.Collect(maps.Values(s.Types[objectType].Permissions)), in)
+}
+
+// Usersets returns each type and relation that a tuple's subject may have.
+func (s *Schema) Usersets() map[[2]string]bool {
+	usersets := map[[2]string]bool{}
+	for _, d := range s.Types {
+		for _, a := range slices.Concat(slices.Collect(maps.Values(d.Relations))...) {
+			if a.Relation != "" {
+				usersets[[2]string{a.Type, a.Relation}] = true
+			}
+		}
+	}
+	return usersets
+}
+
 func (s *Schema) allows(t index.Tuple) bool {
 	return slices.Contains(s.Types[t.Object.Type].Relations[t.Relation], Allowed{
 		t.Subject.Type, t.Subject.Relation, t.Subject.ID == "*", t.Caveat != "", !t.Expires.IsZero(),

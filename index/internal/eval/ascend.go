@@ -1,42 +1,45 @@
 package eval
 
 import (
-	"context"
 	"slices"
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
 
-// Objects finds the objects on which the query's subject holds a node.
-func (q *Query) Objects(ctx context.Context, n *plan.Node) (Answer[bitmap.Set], error) {
-	q.ctx = ctx
-	a := ascent{Query: q, solved: map[componentKey][]bitmap.Set{}}
-	return answer(q, func(m mode) bitmap.Set { return a.held(n, m) }, bitmap.Set.Equal)
-}
-
 // An ascent walks from a subject towards objects. With the subject fixed, a
 // node is one set of objects, and the schema's operators are those of sets.
 type ascent struct {
 	*Query
 	solved map[componentKey][]bitmap.Set // by Node.Index
+	images map[hopKey]bitmap.Set         // whole, for the windows after the one that asked
+}
+
+type hopKey struct {
+	hop  *plan.Hop
+	mode mode
 }
 
 type componentKey struct {
 	component *plan.Component
 	mode      mode
+	window    Window
 }
 
-// held returns the objects on which the subject holds a node.
-func (a *ascent) held(n *plan.Node, m mode) bitmap.Set {
+// held returns the objects on which the subject holds a node: those in the window,
+// and perhaps others.
+func (a *ascent) held(n *plan.Node, m mode, w Window) bitmap.Set {
 	c := n.Component
-	key := componentKey{c, m}
+	if c.Cyclic || n.Closure != nil { // an object then depends on others of its node
+		w = Whole
+	}
+	key := componentKey{c, m, w}
 	switch {
 	case a.solved[key] != nil:
 	case c.Negative:
 		a.alternate(c, m)
 	default:
-		a.solved[key] = a.fixpoint(c, m, nil)
+		a.solved[key] = a.fixpoint(c, m, w, nil)
 	}
 	return a.solved[key][n.Index]
 }
@@ -49,10 +52,10 @@ func (a *ascent) alternate(c *plan.Component, m mode) {
 	}
 	lower := make([]bitmap.Set, len(c.Nodes))
 	for {
-		upper := a.fixpoint(c, m.opposite(), lower)
-		next := a.fixpoint(c, m, upper)
+		upper := a.fixpoint(c, m.opposite(), Whole, lower)
+		next := a.fixpoint(c, m, Whole, upper)
 		if slices.EqualFunc(next, lower, bitmap.Set.Equal) || a.stopped() {
-			a.solved[componentKey{c, m}], a.solved[componentKey{c, m.opposite()}] = lower, upper
+			a.solved[componentKey{c, m, Whole}], a.solved[componentKey{c, m.opposite(), Whole}] = lower, upper
 			return
 		}
 		lower = next
@@ -65,15 +68,16 @@ type climb struct {
 	*ascent
 	component *plan.Component
 	mode      mode
+	window    Window
 	sets      []bitmap.Set
 	opposite  []bitmap.Set // what exclusions inside the component subtract
 	followed  map[*plan.Hop]bitmap.Set
 	grew      bool
 }
 
-func (a *ascent) fixpoint(component *plan.Component, m mode, opposite []bitmap.Set) []bitmap.Set {
+func (a *ascent) fixpoint(component *plan.Component, m mode, w Window, opposite []bitmap.Set) []bitmap.Set {
 	c := climb{
-		ascent: a, component: component, mode: m, opposite: opposite,
+		ascent: a, component: component, mode: m, window: w, opposite: opposite,
 		sets: make([]bitmap.Set, len(component.Nodes)), followed: map[*plan.Hop]bitmap.Set{},
 	}
 	for _, n := range component.Nodes {
@@ -88,10 +92,10 @@ func (a *ascent) fixpoint(component *plan.Component, m mode, opposite []bitmap.S
 	return c.sets
 }
 
-func (c *climb) read(n *plan.Node, m mode) bitmap.Set {
+func (c *climb) read(n *plan.Node, m mode, w Window) bitmap.Set {
 	switch {
 	case n.Component != c.component:
-		return c.held(n, m)
+		return c.held(n, m, w)
 	case m == c.mode:
 		return c.sets[n.Index]
 	}
@@ -100,7 +104,7 @@ func (c *climb) read(n *plan.Node, m mode) bitmap.Set {
 
 // grow adds objects to a node, and adds all that lead to them in its closure.
 func (c *climb) grow(n *plan.Node, objects bitmap.Set) {
-	fresh := objects.AndNot(c.sets[n.Index])
+	fresh := objects.Between(c.window.First, c.window.End).AndNot(c.sets[n.Index])
 	if fresh.IsEmpty() {
 		return
 	}
@@ -138,12 +142,12 @@ func (c *climb) step(n *plan.Node) bitmap.Set {
 	case plan.Union:
 		objects := c.follow(n)
 		for _, g := range n.Gates {
-			objects = objects.Or(c.read(g, c.mode))
+			objects = objects.Or(c.read(g, c.mode, c.window))
 		}
 		return objects
 	case plan.All:
 		var objects bitmap.Union
-		for object := range c.follow(n).All() {
+		for object := range c.follow(n).Between(c.window.First, c.window.End).All() {
 			if !c.stopped() && c.holdsAll(n, object) {
 				objects.Add(object)
 			}
@@ -163,24 +167,40 @@ func (c *climb) follow(n *plan.Node) bitmap.Set {
 		if hop.Target == nil || !plain && !hop.Form.HasGuarded {
 			continue
 		}
-		targets := c.read(hop.Target, c.mode)
+		targets := c.read(hop.Target, c.mode, Whole)
 		fresh := targets.AndNot(c.followed[hop])
 		c.followed[hop] = targets
-		if plain {
-			objects.Or(c.Sets.Image(hop.Form.Plain.Reverse, fresh))
-		}
-		if hop.Form.HasGuarded {
-			objects.Or(c.guardedObjects(hop.Form, fresh, c.mode))
-		}
+		objects.Or(c.back(hop, plain, fresh))
 	}
 	return objects.Set()
+}
+
+// back returns the objects whose tuples of a hop lead to targets.
+func (c *climb) back(hop *plan.Hop, plain bool, targets bitmap.Set) bitmap.Set {
+	key, w := hopKey{hop, c.mode}, c.window
+	if whole, ok := c.images[key]; ok && w != Whole {
+		return whole
+	} else if !hop.Form.HasGuarded && w.worthScanning(targets) {
+		return c.Sets.Preimage(hop.Form.Plain.Forward, w.First, w.End, targets)
+	}
+	var objects bitmap.Set
+	if plain {
+		objects = c.Sets.Image(hop.Form.Plain.Reverse, targets)
+	}
+	if hop.Form.HasGuarded {
+		objects = objects.Or(c.guardedObjects(hop.Form, targets, c.mode))
+	}
+	if w != Whole {
+		c.images[key] = objects
+	}
+	return objects
 }
 
 // holdsAll decides an .all on an object that has at least one tuple for it.
 func (c *climb) holdsAll(n *plan.Node, object uint32) bool {
 	for _, hop := range n.Hops {
 		subjects, ok := c.required(hop, object, c.mode)
-		if !ok || !subjects.IsEmpty() && !subjects.AndNot(c.read(hop.Target, c.mode)).IsEmpty() {
+		if !ok || !subjects.IsEmpty() && !subjects.AndNot(c.read(hop.Target, c.mode, Whole)).IsEmpty() {
 			return false
 		}
 	}
@@ -188,15 +208,15 @@ func (c *climb) holdsAll(n *plan.Node, object uint32) bool {
 }
 
 func (c *climb) combine(n *plan.Node) bitmap.Set {
-	objects := c.read(n.Operands[0], c.mode)
+	objects := c.read(n.Operands[0], c.mode, c.window)
 	for _, operand := range n.Operands[1:] {
 		switch {
 		case objects.IsEmpty():
 			return objects
 		case n.Kind == plan.Exclusion:
-			objects = objects.AndNot(c.read(operand, c.mode.opposite()))
+			objects = objects.AndNot(c.read(operand, c.mode.opposite(), c.window))
 		default:
-			objects = objects.And(c.read(operand, c.mode))
+			objects = objects.And(c.read(operand, c.mode, c.window))
 		}
 	}
 	return objects

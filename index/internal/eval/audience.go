@@ -24,8 +24,8 @@ func (a Audience) Contains(id uint32) bool {
 
 func (a Audience) isEmpty() bool { return !a.Everyone && a.In.IsEmpty() }
 
-// among returns those of ids that are in a.
-func (a Audience) among(ids bitmap.Set) bitmap.Set {
+// Among returns those of ids that are in a.
+func (a Audience) Among(ids bitmap.Set) bitmap.Set {
 	if a.Everyone {
 		return ids.AndNot(a.Out)
 	}
@@ -33,7 +33,7 @@ func (a Audience) among(ids bitmap.Set) bitmap.Set {
 }
 
 func (a Audience) and(b Audience) Audience {
-	both := Audience{Everyone: a.Everyone && b.Everyone, In: b.among(a.In).Or(a.among(b.In))}
+	both := Audience{Everyone: a.Everyone && b.Everyone, In: b.Among(a.In).Or(a.Among(b.In))}
 	if both.Everyone {
 		both.Out = a.Out.Or(b.Out)
 	}

@@ -25,7 +25,6 @@ package eval
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -40,6 +39,7 @@ type Sets interface {
 	Get(space bitmap.Space, id uint32) bitmap.Set
 	Image(space bitmap.Space, ids bitmap.Set) bitmap.Set
 	Holders(space bitmap.Space, ids bitmap.Set) bitmap.Set
+	Preimage(space bitmap.Space, first, end uint32, targets bitmap.Set) bitmap.Set
 	Value(space bitmap.Space, id, sub uint32) string
 }
 
@@ -72,6 +72,8 @@ type Query struct {
 
 	// Missing lists the parameters that caveats lacked along the way.
 	Missing []string
+	// Expires is when the first tuple that was relied on does, if any does.
+	Expires time.Time
 
 	ctx      context.Context
 	steps    uint
@@ -145,108 +147,4 @@ func (q *Query) names(f *plan.Form) (id uint32, ok bool) {
 		return plan.WildcardID, true
 	}
 	return q.Subject.ID, true
-}
-
-type verdict uint8
-
-const (
-	expired verdict = iota
-	fails
-	undecided
-	holds
-)
-
-// judge evaluates the guard of one tuple.
-func (q *Query) judge(f *plan.Form, object, subject uint32) verdict {
-	if q.stopped() {
-		return fails
-	}
-	g, err := guard.Decode(q.Sets.Value(f.Guards, object, subject))
-	switch {
-	case err != nil:
-		q.fail(err)
-		return fails
-	case g.Expired(q.Now):
-		return expired
-	case g.Caveat == "":
-		return holds
-	}
-	g.Expires = time.Time{}
-	v, ok := q.verdicts[g]
-	if !ok {
-		if q.verdicts == nil {
-			q.verdicts = map[guard.Guard]verdict{}
-		}
-		v = q.judgeCaveat(g)
-		q.verdicts[g] = v
-	}
-	return v
-}
-
-func (q *Query) judgeCaveat(g guard.Guard) verdict {
-	c := q.Plan.Caveats[g.Caveat]
-	stored, err := g.Values()
-	if c == nil || err != nil {
-		q.fail(errors.Join(fmt.Errorf("a stored tuple's caveat %s is corrupt", g.Caveat), err))
-		return fails
-	}
-	ok, missing, err := c.Evaluate(stored, q.Context)
-	q.fail(q.ctx.Err()) // a caveat can cost as much as many other steps
-	switch {
-	case err != nil:
-		q.fail(&CaveatError{g.Caveat, err})
-	case len(missing) > 0:
-		q.assumed |= caveatsHold
-		q.Missing = slices.Compact(slices.Sorted(slices.Values(append(q.Missing, missing...))))
-		return undecided
-	case ok:
-		return holds
-	}
-	return fails
-}
-
-func (v verdict) passes(m mode) bool { return v == holds || v == undecided && m&caveatsHold != 0 }
-
-// guardedSubjects returns the subjects of the objects' guarded tuples that pass.
-func (q *Query) guardedSubjects(f *plan.Form, objects bitmap.Set, m mode) bitmap.Set {
-	var subjects bitmap.Union
-	for object := range q.Sets.Holders(f.Guarded.Forward, objects).All() {
-		for subject := range q.Sets.Get(f.Guarded.Forward, object).All() {
-			if q.judge(f, object, subject).passes(m) {
-				subjects.Add(subject)
-			}
-		}
-	}
-	return subjects.Set()
-}
-
-// guardedObjects is the mirror image of guardedSubjects.
-func (q *Query) guardedObjects(f *plan.Form, subjects bitmap.Set, m mode) bitmap.Set {
-	var objects bitmap.Union
-	for subject := range q.Sets.Holders(f.Guarded.Reverse, subjects).All() {
-		for object := range q.Sets.Get(f.Guarded.Reverse, subject).All() {
-			if q.judge(f, object, subject).passes(m) {
-				objects.Add(object)
-			}
-		}
-	}
-	return objects.Set()
-}
-
-// required returns the subjects that an .all needs of an object's tuples of one
-// hop. It reports false if one of those tuples rules the .all out.
-func (q *Query) required(hop plan.Hop, object uint32, m mode) (bitmap.Set, bool) {
-	var subjects bitmap.Union
-	subjects.Or(q.Sets.Get(hop.Form.Plain.Forward, object))
-	if hop.Form.HasGuarded {
-		for subject := range q.Sets.Get(hop.Form.Guarded.Forward, object).All() {
-			if v := q.judge(hop.Form, object, subject); v.passes(m) {
-				subjects.Add(subject)
-			} else if v != expired {
-				return bitmap.Set{}, false
-			}
-		}
-	}
-	required := subjects.Set()
-	return required, hop.Target != nil || required.IsEmpty()
 }

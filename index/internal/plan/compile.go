@@ -48,6 +48,7 @@ func Compile(s *schema.Schema, catalog Catalog) (*Plan, error) {
 			return nil, errTooComplex
 		}
 	}
+	c.addAncestry(s)
 	c.findClosures()
 	if c.findComponents() > maxDepth {
 		return nil, errTooDeep
@@ -89,9 +90,11 @@ func (c *compiler) declare(d *schema.Definition) {
 	c.plan.Types[d.Name] = t
 	for _, r := range d.Relations {
 		t.Nodes[r.Name] = c.newUnion(t, source{name: r.Name})
+		t.Nodes[r.Name].Marks = r.Marks
 	}
 	for _, p := range d.Permissions {
 		t.Nodes[p.Name] = c.newUnion(t, source{p.Name, p.Expr})
+		t.Nodes[p.Name].Marks, t.Permissions = p.Marks, append(t.Permissions, p.Name)
 	}
 }
 

@@ -28,10 +28,13 @@ type Plan struct {
 
 // A Type is one definition of a schema.
 type Type struct {
-	Name      string
-	Names     bitmap.Space       // the dictionary of its objects
-	Nodes     map[string]*Node   // by relation or permission
-	Relations map[string][]*Form // the forms of each relation
+	Name        string
+	Names       bitmap.Space       // the dictionary of its objects
+	Nodes       map[string]*Node   // by relation or permission
+	Relations   map[string][]*Form // the forms of each relation
+	Permissions []string           // in the schema's order
+	// Under is a node that an object's ancestors hold on it, as it does itself.
+	Under *Node
 }
 
 // A Form is the tuples of one relation whose subjects have one shape: objects
@@ -96,8 +99,9 @@ const (
 
 // A Node is something that a subject may hold on an object of one type.
 type Node struct {
-	Kind Kind
-	Type *Type
+	Kind  Kind
+	Type  *Type
+	Marks schema.Marks
 
 	// The terms of a union.
 	Includes []*Node // the named nodes flattened into it, whose usersets hold it

@@ -33,38 +33,48 @@ func (c *compiler) findClosures() {
 		closure := &Closure{Members: slices.SortedFunc(slices.Values(members), func(a, b *Node) int {
 			return cmp.Or(cmp.Compare(a.Type.Name, b.Type.Name), cmp.Compare(c.sources[a].name, c.sources[b].name))
 		})}
-		steps := closure.adopt()
+		steps := closure.steps()
 		if closure.Graph = graphs[shape(steps)]; closure.Graph == nil {
+			// The nodes of ancestry come last. They use a closure that a
+			// permission needs anyway, but are not worth one of their own.
+			if members[0] == members[0].Type.Under {
+				continue
+			}
 			closure.Graph = &Graph{Steps: steps}
 			c.catalog.placeGraph(closure.Graph, len(members))
 			graphs[shape(steps)] = closure.Graph
 		}
+		closure.adopt()
 		c.plan.Closures = append(c.plan.Closures, closure)
 	}
 }
 
-// adopt marks the closure's members and the hops between them, and returns
-// those hops in canonical order.
-func (c *Closure) adopt() []Step {
-	for i, n := range c.Members {
-		n.Closure, n.Member = c, i
-	}
-	var steps []Step
-	for _, n := range c.Members {
-		n.Terminal = len(n.Gates) == 0
-		for i := range n.Hops {
-			hop := &n.Hops[i]
-			if hop.Closed = hop.Form.HasPlain && hop.Target.Closure == c; hop.Closed {
-				hop.Form.Closed = true
-				steps = append(steps, Step{From: n.Member, To: hop.Target.Member, Edges: hop.Form.Plain})
+// steps returns the hops between the closure's members, in canonical order.
+func (c *Closure) steps() (steps []Step) {
+	for from, n := range c.Members {
+		for _, hop := range n.Hops {
+			if to := slices.Index(c.Members, hop.Target); to >= 0 && hop.Form.HasPlain {
+				steps = append(steps, Step{From: from, To: to, Edges: hop.Form.Plain})
 			}
-			n.Terminal = n.Terminal && hop.Closed && !hop.Form.HasGuarded
 		}
 	}
 	slices.SortFunc(steps, func(a, b Step) int {
 		return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To), cmp.Compare(a.Edges.Forward, b.Edges.Forward))
 	})
 	return steps
+}
+
+// adopt marks the closure's members, and the hops between them.
+func (c *Closure) adopt() {
+	for member, n := range c.Members {
+		n.Closure, n.Member, n.Terminal = c, member, len(n.Gates) == 0
+		for i := range n.Hops {
+			hop := &n.Hops[i]
+			hop.Closed = hop.Form.HasPlain && slices.Contains(c.Members, hop.Target)
+			hop.Form.Closed = hop.Form.Closed || hop.Closed
+			n.Terminal = n.Terminal && hop.Closed && !hop.Form.HasGuarded
+		}
+	}
 }
 
 // findComponents returns the length of the longest chain of components.

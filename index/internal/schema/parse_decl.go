@@ -22,6 +22,7 @@ type declarations struct {
 // A block is a definition or a partial.
 type block struct {
 	name       string
+	at         int // of its brace
 	statements []statement
 }
 
@@ -54,6 +55,7 @@ func parse(text string) (*declarations, *fault) {
 		p.within = ""
 	}
 	p.decls.typechecking = p.flags["typechecking"]
+	attachMarks(p.scanner.marked, slices.Concat(p.decls.definitions, p.decls.partials))
 	return &p.decls, p.fault
 }
 
@@ -105,7 +107,7 @@ func (p *parser) declare(read func() string) {
 //
 //	block = "{" { [ relation | permission | "..." name ] terminator } "}"
 func (p *parser) block() *block {
-	b := &block{name: p.within}
+	b := &block{name: p.within, at: p.tok.at}
 	p.expect("{")
 	for p.fault == nil && !p.accept("}") {
 		if p.acceptTerminator() {

@@ -40,6 +40,7 @@ func (t token) String() string {
 // last: a word, "}", ")" or "*". So a statement continues when its line ends
 // with an operator, but not when the next line begins with one.
 type scanner struct {
+	marked []markedComment
 	text   string
 	pos    int
 	mayEnd bool // a line break here ends a statement
@@ -52,6 +53,7 @@ func (s *scanner) next() token {
 		case comment < 0:
 			return s.take(tokenUnclosedComment, len(rest))
 		case comment > 0:
+			s.noteComment(comment)
 			s.pos += comment
 		case s.mayEnd && isLineBreak(rest[0]):
 			return s.take(tokenNewline, 1)

@@ -36,6 +36,7 @@ type Definition struct {
 type Relation struct {
 	Name    string
 	Allowed []Allowed // not empty, and without repeats
+	Marks   Marks
 
 	at        int   // the offset of Name in the text
 	allowedAt []int // the offset of each of Allowed
@@ -73,8 +74,9 @@ func (a Allowed) String() string {
 
 // A Permission is a name for a set of subjects computed from relations.
 type Permission struct {
-	Name string
-	Expr *Expr
+	Name  string
+	Expr  *Expr
+	Marks Marks
 
 	at         int      // the offset of Name in the text
 	annotation []string // the subject types it claims to be limited to, if any

@@ -1,0 +1,146 @@
+package index
+
+import (
+	"context"
+	"iter"
+
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/eval"
+)
+
+// Objects yields the objects of a type on which the query's subject is not
+// denied, in the order in which the tenant first saw them. Results end with an
+// error unless they are complete. The first few cost much less than all.
+func (v View) Objects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
+	return lookup(func(yield func(Match, error) bool) error {
+		l, err := v.list(ctx, &q)
+		if err != nil {
+			return err
+		}
+		for w := eval.FirstWindow(from.place().object); w.First < w.End; w = w.Next() {
+			answer, err := l.within(w)
+			if err != nil {
+				return err
+			}
+			for id := range answer.Possible.All() {
+				m := l.match(l.node.Type, id, q.Subject.ID, l.decide(answer.Sure.Contains(id), true))
+				if err := outcome(l.reader, nil); err != nil || !yield(m, nil) {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// A Count is how many results a lookup has.
+type Count struct{ Allowed, Conditional int }
+
+// CountObjects counts what Objects yields, without naming any.
+func (v View) CountObjects(ctx context.Context, q Query) (Count, error) {
+	l, err := v.list(ctx, &q)
+	if err != nil {
+		return Count{}, err
+	}
+	answer, err := l.within(eval.Whole)
+	return Count{answer.Sure.Len(), answer.Possible.Len() - answer.Sure.Len()}, err
+}
+
+// Filter answers a query for each of some objects, in their order.
+func (v View) Filter(ctx context.Context, q Query, ids []string) ([]Access, error) {
+	l, err := v.list(ctx, &q)
+	if err != nil {
+		return nil, err
+	}
+	// A few objects are quicker to check than to list. Checks also do where the
+	// list fails, since that may be on an object that was not asked about.
+	const few = 64
+	if anywhere := q.Under == (Object{}); len(ids) > few || !anywhere {
+		if answer, err := l.within(eval.Whole); err == nil {
+			return l.pick(answer, ids, q.Subject.ID)
+		} else if !anywhere || ctx.Err() != nil {
+			return nil, err
+		}
+	}
+	answers := make([]Access, len(ids))
+	for i := range ids {
+		q.Object.ID = ids[i]
+		d, err := v.Check(ctx, q)
+		if err != nil {
+			return nil, err
+		}
+		answers[i] = d.Access
+	}
+	return answers, nil
+}
+
+func (l *listing) pick(answer eval.Answer[bitmap.Set], names []string, subject string) ([]Access, error) {
+	answers := make([]Access, len(names))
+	for i, name := range names {
+		id, e := idOf(l.reader, l.node.Type, name, unknownSubject) // which no list has
+		if e != nil {
+			return nil, e
+		} else if name == subject && l.Subject.Type == l.node.Type {
+			id = l.Subject.ID
+		}
+		answers[i] = l.decide(answer.Sure.Contains(id), answer.Possible.Contains(id)).Access
+	}
+	if err := outcome(l.reader, nil); err != nil {
+		return nil, err
+	}
+	return answers, nil
+}
+
+// A listing is a lookup of objects in progress.
+type listing struct {
+	*asking
+	granted  *eval.Listing
+	under    *eval.Listing // nil for no ancestor
+	ancestor bitmap.Set    // itself, if it is of the listed type
+	beneath  *asking
+}
+
+func (v View) list(ctx context.Context, q *Query) (*listing, error) {
+	a, err := v.ask(q)
+	if err != nil {
+		return nil, err
+	}
+	if e := a.subject(q.Subject.ID); e != nil {
+		return nil, e
+	}
+	a.Subject.ID = a.settleID(a.Subject.ID, q.Subject.ID)
+	l := &listing{asking: a, granted: a.Objects(ctx, a.node)}
+	if q.Under == (Object{}) {
+		return l, nil
+	}
+
+	// The ancestor is the subject of a second lookup, over the same reader.
+	b := &asking{Query: eval.Query{Plan: a.Plan, Sets: a.Sets, Now: a.Now, Context: a.Context}, node: a.node.Type.Under, reader: a.reader}
+	var e *Error
+	if b.Subject.Type, e = findType(a.Plan, q.Under.Type); e == nil {
+		e = b.subject(q.Under.ID)
+	}
+	if e != nil {
+		return nil, e
+	} else if !a.node.Type.MayLieUnder(b.Subject.Type) {
+		return nil, refuse(Malformed, "no %s can lie under a %s: no arrow of the schema leads from the one to the other", q.Object.Type, q.Under.Type)
+	}
+	if l.under, l.beneath = b.Objects(ctx, b.node), b; b.Subject.Type == a.node.Type {
+		l.ancestor = bitmap.Of(b.Subject.ID)
+	}
+	return l, nil
+}
+
+func (l *listing) within(w eval.Window) (eval.Answer[bitmap.Set], error) {
+	answer, err := l.granted.Within(w)
+	if l.under != nil && err == nil && !answer.Possible.IsEmpty() {
+		var under eval.Answer[bitmap.Set]
+		under, err = l.under.Within(w)
+		answer.Sure, answer.Possible = answer.Sure.And(under.Sure).AndNot(l.ancestor), answer.Possible.And(under.Possible).AndNot(l.ancestor)
+		l.Lack(l.beneath.Missing...)
+	}
+	if err = outcome(l.reader, err); err != nil {
+		return eval.Answer[bitmap.Set]{}, err
+	}
+	return answer, nil
+}
