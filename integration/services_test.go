@@ -7,6 +7,7 @@ package integration_test
 import (
 	"context"
 	"crypto/rand"
+	"net"
 	"os/exec"
 	"strings"
 	"testing"
@@ -19,6 +20,7 @@ const (
 	brokerAddr     = "127.0.0.1:19092"
 	changelogTopic = "rosette-changelog"
 	postgresAddr   = "127.0.0.1:15432"
+	connectAddr    = "127.0.0.1:18083"
 
 	superuserRole = "postgres"
 	ownerRole     = "rosette_owner" // ran schema.sql
@@ -35,6 +37,15 @@ func services(t testing.TB, args ...string) {
 	if output, err := exec.Command("../deploy/local/services", args...).CombinedOutput(); err != nil {
 		t.Fatalf("services %s: %v\n%s", strings.Join(args, " "), err, output)
 	}
+}
+
+func requireBroker(t testing.TB) {
+	t.Helper()
+	conn, err := net.Dial("tcp", brokerAddr)
+	if err != nil {
+		t.Fatalf("%v\nstart Kafka with: deploy/local/services kafka start", err)
+	}
+	check(t, conn.Close())
 }
 
 // freshName returns a name, good for a tenant, a topic or a role, that no
