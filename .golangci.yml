@@ -1,4 +1,8 @@
 version: "2"
+run:
+  build-tags:
+    - faults
+    - integration
 linters:
   default: standard
   enable:
