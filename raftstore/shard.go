@@ -159,6 +159,10 @@ func (s *Shard) transport(c *raft.Config) raft.Transport {
 	}
 	return raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: s.config.Network, Logger: c.Logger, MaxPool: 3, Timeout: 10 * time.Second,
+		// Raft's pipeline can deadlock. Once an append is refused, nothing reads its
+		// responses, and a sender that is two appends ahead waits for ever: that
+		// follower gets no more entries, and Shutdown never returns.
+		MaxRPCsInFlight: 1,
 	})
 }
 
