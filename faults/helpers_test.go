@@ -1,0 +1,92 @@
+//go:build faults
+
+package faults
+
+import (
+	"encoding/json"
+	"flag"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/rosette-index/rosette/faults/internal/model"
+	"github.com/rosette-index/rosette/faults/internal/rig"
+	"github.com/rosette-index/rosette/faults/internal/traffic"
+	"github.com/rosette-index/rosette/faults/internal/validate"
+)
+
+var (
+	seedFlag = flag.Uint64("seed", 0, "the seed of the faults and the traffic (default: a random one)")
+	long     = flag.Duration("long", 0, "go on with further rounds of faults for this long")
+)
+
+// slack allows for clocks that are read in different processes. It need not allow
+// for a busy machine: age runs from a write's end to a read's start.
+const slack = 100 * time.Millisecond
+
+// A run is a healthy cluster, built from this checkout, that ends with its test.
+type run struct {
+	*rig.Cluster
+	t    *testing.T
+	dir  string
+	seed uint64
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func start(t *testing.T, config rig.Config) *run {
+	t.Helper()
+	r := &run{t: t, seed: *seedFlag}
+	if r.seed == 0 {
+		r.seed = 1 + rand.Uint64N(1e9)
+	}
+	config.Binary = filepath.Join(t.TempDir(), "rosette")
+	if output, err := exec.CommandContext(t.Context(), "go", "build", "-o", config.Binary, "../cmd/rosette").CombinedOutput(); err != nil {
+		t.Fatalf("build: %v\n%s", err, output)
+	}
+	var err error
+	r.dir, err = os.MkdirTemp("", "rosette-faults-")
+	check(t, err)
+	t.Logf("seed %d, logs in %s", r.seed, r.dir)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("repeat with -seed %d; the logs and histories are kept in %s", r.seed, r.dir)
+		} else {
+			check(t, os.RemoveAll(r.dir))
+		}
+	})
+	config.Dir = r.dir
+	r.Cluster, err = rig.Start(config)
+	check(t, err)
+	t.Cleanup(func() { check(t, r.Close()) })
+	_, err = r.AwaitHealth(t.Context())
+	check(t, err)
+	return r
+}
+
+// judge validates the histories of traffic that has stopped, and returns them.
+func (r *run) judge(load *traffic.Traffic, staleness time.Duration) []model.History {
+	t := r.t
+	t.Helper()
+	histories, err := load.Histories(t.Context())
+	check(t, err)
+	for _, h := range histories {
+		encoded, err := json.Marshal(h)
+		check(t, err)
+		check(t, os.WriteFile(filepath.Join(r.dir, h.Tenant+".json"), encoded, 0o600))
+		t.Log(validate.Summary(h))
+		if err := validate.History(h, staleness+slack); err != nil {
+			t.Error(err)
+		}
+	}
+	check(t, r.Verify(t.Context(), len(histories)))
+	return histories
+}
