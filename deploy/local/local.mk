@@ -12,3 +12,12 @@ pipeline: build
 
 pipeline-stop:
 	@deploy/local/services pipeline stop
+
+# Three replicas and a query node on loopback. See deploy/local/cluster.
+.PHONY: cluster cluster-stop
+
+cluster: build
+	@deploy/local/cluster start
+
+cluster-stop:
+	@deploy/local/cluster stop
