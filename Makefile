@@ -3,7 +3,9 @@ GOLANGCI_LINT := bin/golangci-lint-v2.15.0/golangci-lint
 PROTO_TOOLS := github.com/bufbuild/buf/cmd/buf@v1.75.0 \
 	google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
-	github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@v0.6.0
+	github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@v0.6.0 \
+	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.29.0 \
+	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.29.0
 
 .PHONY: build test race fuzz lint generate bench
 

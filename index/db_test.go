@@ -185,3 +185,36 @@ func TestDeletionDropsExpiredTuplesWithoutCountingThem(t *testing.T) {
 		t.Errorf("got %+v, %v, and left %s", result, err, left)
 	}
 }
+
+func TestCopyCarriesATenantWithItsHistory(t *testing.T) {
+	from, to := newWorld(t, docSchema("user"), "doc:a#viewer@user:ann", "doc:b#viewer@user:bob"), newWorld(t, "")
+	refused := &index.Transaction{Schema: docSchema("user"), Updates: updates(t, "doc:x#viewer@user:x", "doc:y#viewer@user:y"), MaxSize: 1}
+	_, err := to.db.Apply("refused", refused, epoch)
+	wantRefusal(t, err, index.OverQuota)
+
+	transfer := func(step index.Transfer) error {
+		b := to.db.NewBatch()
+		defer b.Close()
+		step.Tenant = "acme"
+		return errors.Join(step.Check(), b.Transfer(&step), b.Commit(0))
+	}
+	send := func(parcel []byte) error { return transfer(index.Transfer{Parcel: parcel}) }
+	first := from.db.Copy("acme")
+	check(t, first.Parcels(nil, send))
+	// What is deleted and collected between the two copies must not come back.
+	from.write("-doc:b#viewer@user:bob")
+	from.now = epoch.Add(2 * time.Hour)
+	from.write("doc:c#viewer@user:ann")
+	check(t, from.db.Collect(t.Context(), from.now))
+	last := from.db.Copy("acme")
+	check(t, errors.Join(last.Parcels(first, send), first.Close(), last.Close(), transfer(index.Transfer{Adopt: true})))
+
+	to.now = from.now
+	to.write("doc:z#viewer@user:eve")
+	if got := to.tuples(index.Filter{}); got != "doc:a#viewer@user:ann doc:c#viewer@user:ann doc:z#viewer@user:eve" {
+		t.Errorf("the copy has %s", got)
+	}
+	if old, err := to.view().At(2); err != nil || old.Size() != 1 || old.Version().Epoch != epoch.UnixNano() {
+		t.Errorf("its second revision: %v", err)
+	}
+}

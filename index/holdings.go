@@ -6,33 +6,28 @@ import (
 	"slices"
 )
 
-// A Permission is the answer about one permission.
-type Permission struct {
-	Name string
-	Decision
-}
-
-// Permissions returns the permissions of the query's object that its subject is
-// not denied, in the schema's order. Relations are not among them.
-func (v View) Permissions(ctx context.Context, q Query) ([]Permission, error) {
-	c, _, err := v.compiled()
-	if err != nil {
-		return nil, err
-	}
-	t, e := findType(c.plan, q.Object.Type)
-	if e != nil {
-		return nil, e
-	}
-	var held []Permission
-	for _, q.Permission = range t.Permissions {
-		d, err := v.Check(ctx, q)
+// Permissions yields the permissions of the query's object that its subject is not
+// denied, in the schema's order. Relations are not among them. Errors are as for
+// [View.Objects].
+func (v View) Permissions(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
+	return lookup(func(yield func(Match, error) bool) error {
+		c, _, err := v.compiled()
 		if err != nil {
-			return nil, err
-		} else if d.Access != Denied {
-			held = append(held, Permission{q.Permission, d})
+			return err
 		}
-	}
-	return held, nil
+		t, e := findType(c.plan, q.Object.Type)
+		if e != nil {
+			return e
+		}
+		for i := from.place().object; int(i) < len(t.Permissions); i++ {
+			q.Permission = t.Permissions[i]
+			d, err := v.Check(ctx, q)
+			if err != nil || d.Access != Denied && !yield(Match{ID: q.Permission, Decision: d, Next: place{object: i + 1}.position()}, nil) {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // A Group is a userset that a lookup found.

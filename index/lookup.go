@@ -25,7 +25,7 @@ func (p Position) place() place {
 	return place{bitmap.Space(binary.BigEndian.Uint32(p[0:])), binary.BigEndian.Uint32(p[4:]), binary.BigEndian.Uint32(p[8:])}
 }
 
-// A Match is an object or a subject that a lookup found.
+// A Match is an object, a subject or a permission that a lookup found.
 type Match struct {
 	ID string
 	Decision

@@ -149,9 +149,9 @@ func (c *comparison) holdings(rng *rand.Rand) error {
 	if !sound {
 		return nil
 	}
-	held, err := c.view.Permissions(ctx, q)
+	held, err := collect(c.view.Permissions(ctx, q, index.Position{}))
 	for _, p := range held {
-		got[p.Name] = p.Access
+		got[p.ID] = p.Access
 	}
 	// Groups are taken one page of one at a time.
 	q.Object = index.Object{}

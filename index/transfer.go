@@ -84,6 +84,8 @@ func (b *Batch) Transfer(t *Transfer) error {
 		if incoming == 0 {
 			b.lastTenant++
 			incoming = b.lastTenant
+			// A tenant whose first transaction was refused may have opened it.
+			err = errors.Join(err, b.sets.Drop(incoming))
 		}
 		err = errors.Join(err, b.sets.Unpack(incoming, t.Parcel))
 	}

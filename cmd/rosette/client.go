@@ -12,13 +12,13 @@ import (
 	"os"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/spf13/cobra"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // A client is what the commands that call a node share.
@@ -110,12 +110,12 @@ func localKey(endpoint string) (string, error) {
 		server.KeyFile("DATA-DIR"))
 }
 
-func (cl *client) consistency() *v1.Consistency {
+func (cl *client) consistency() *rosettev1.Consistency {
 	switch {
 	case cl.at != "":
-		return remote.At(cl.at)
+		return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_At{At: cl.at}}
 	case cl.atLeast != "":
-		return remote.AtLeast(cl.atLeast)
+		return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: cl.atLeast}}
 	}
-	return remote.FullyConsistent()
+	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_FullyConsistent{FullyConsistent: true}}
 }

@@ -24,7 +24,7 @@ empty tenant. The revision is named on standard error.`,
 func runExport(ctx context.Context, cl *client, _ []string) error {
 	var last *rosettev1.ExportResponse
 	var tuples int
-	for r, err := range remote.Each(cl.Changelog.Export(ctx, &rosettev1.ExportRequest{Consistency: cl.nativeConsistency()})) {
+	for r, err := range remote.Each(cl.Changelog.Export(ctx, &rosettev1.ExportRequest{Consistency: cl.consistency()})) {
 		if err != nil {
 			return err
 		}
@@ -38,14 +38,4 @@ func runExport(ctx context.Context, cl *client, _ []string) error {
 		cl.note("to feed a copy from there: rosette ingest start --sequence %d --from %s", last.GetSequence(), strings.Join(next, ","))
 	}
 	return nil
-}
-
-func (cl *client) nativeConsistency() *rosettev1.Consistency {
-	switch {
-	case cl.at != "":
-		return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_At{At: cl.at}}
-	case cl.atLeast != "":
-		return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: cl.atLeast}}
-	}
-	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_FullyConsistent{FullyConsistent: true}}
 }

@@ -5,12 +5,11 @@ import (
 	"fmt"
 	"strings"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/remote"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // A caveatContext is the flag that gives caveats their parameters.
@@ -37,8 +36,20 @@ type answer struct {
 	ID      string   `json:"id,omitempty"`
 	Access  string   `json:"access"`
 	Missing []string `json:"missing,omitempty"`
-	Except  []answer `json:"except,omitempty"`
+	Except  []string `json:"except,omitempty"`
 	Token   string   `json:"token,omitempty"`
+}
+
+func accessOf(a rosettev1.Access) index.Access {
+	return map[rosettev1.Access]index.Access{rosettev1.Access_ACCESS_ALLOWED: index.Allowed, rosettev1.Access_ACCESS_CONDITIONAL: index.Conditional}[a]
+}
+
+// exit returns what makes a command exit with 0 only for an allow.
+func exit(a index.Access) error {
+	if a != index.Allowed {
+		return errNo
+	}
+	return nil
 }
 
 func checkCommand() *cobra.Command {
@@ -51,119 +62,62 @@ func checkCommand() *cobra.Command {
 	}
 	given := contextFlag(c)
 	return clientCommand(c, func(ctx context.Context, cl *client, args []string) error {
-		object, err := index.ParseObject(args[0])
-		if err != nil {
-			return err
-		}
-		subject, err := index.ParseSubject(args[2])
-		if err != nil {
-			return err
-		}
-		r, err := cl.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
-			Consistency: cl.consistency(), Context: given.values,
-			Resource: remote.Object(object), Permission: args[1], Subject: remote.Subject(subject),
+		r, err := cl.Access.Check(ctx, &rosettev1.CheckRequest{
+			Object: args[0], Permission: args[1], Subject: args[2], Context: given.values, Consistency: cl.consistency(),
 		})
 		if err != nil {
 			return err
 		}
-		access, missing := remote.Access(r.Permissionship), r.PartialCaveatInfo.GetMissingRequiredContext()
-		cl.print(answer{Access: access.String(), Missing: missing, Token: r.CheckedAt.GetToken()}, access.String())
+		access, missing := accessOf(r.Decision.GetAccess()), r.Decision.GetMissing()
+		cl.print(answer{Access: access.String(), Missing: missing, Token: r.Revision.GetToken()}, access.String())
 		if access == index.Conditional && !cl.asJSON {
 			cl.note("it depends on %s: see --context", strings.Join(missing, ", "))
 		}
-		if access != index.Allowed {
-			return errNo
-		}
-		return nil
+		return exit(access)
 	})
 }
 
-const conditionalHelp = `Results that depend on a caveat's missing context go to standard error, so that
-whatever reads the output gets only what is allowed. --json prints them all.`
+var obstacleHeadings = map[rosettev1.Obstacle_Kind]string{
+	rosettev1.Obstacle_KIND_BANNED:           "excluded by",
+	rosettev1.Obstacle_KIND_EXPIRED:          "expired",
+	rosettev1.Obstacle_KIND_CAVEAT_FALSE:     "its caveat is false",
+	rosettev1.Obstacle_KIND_CAVEAT_UNDECIDED: "its caveat lacks context",
+	rosettev1.Obstacle_KIND_MISSING_GRANT:    "no grant on",
+}
 
-func listCommand() *cobra.Command {
+func explainCommand() *cobra.Command {
 	c := &cobra.Command{
-		Use:     "list TYPE PERMISSION SUBJECT",
-		Short:   "List the objects on which a subject has a permission",
-		Long:    "Prints one id a line.\n\n" + conditionalHelp,
-		Example: "  rosette list doc view user:alice\n  rosette list doc view group:eng#member --at seq:42",
+		Use:     "explain OBJECT PERMISSION SUBJECT",
+		Short:   "Check, and say why",
+		Long:    "Prints the tuples that grant it, or what stands in the way. Exits as check does.",
+		Example: "  rosette explain doc:readme view user:alice",
 	}
 	given := contextFlag(c)
 	return clientCommand(c, func(ctx context.Context, cl *client, args []string) error {
-		subject, err := index.ParseSubject(args[2])
+		r, err := cl.Access.Explain(ctx, &rosettev1.ExplainRequest{
+			Object: args[0], Permission: args[1], Subject: args[2], Context: given.values, Consistency: cl.consistency(),
+		})
 		if err != nil {
 			return err
 		}
-		for r, err := range remote.Each(cl.Permissions.LookupResources(ctx, &v1.LookupResourcesRequest{
-			Consistency: cl.consistency(), Context: given.values,
-			ResourceObjectType: args[0], Permission: args[1], Subject: remote.Subject(subject),
-		})) {
-			if err != nil {
-				return err
+		access := accessOf(r.Decision.GetAccess())
+		lines := []string{access.String()}
+		section := func(heading string, items []string) {
+			if len(items) > 0 {
+				lines = append(lines, heading+":\n  "+strings.Join(items, "\n  "))
 			}
-			cl.printMatch(answer{
-				ID: r.ResourceObjectId, Access: remote.LookupAccess(r.Permissionship).String(),
-				Missing: r.PartialCaveatInfo.GetMissingRequiredContext(),
-			})
 		}
-		return nil
+		section("granted by", r.Grant)
+		var missing []string
+		for _, o := range r.Obstacles {
+			if section(obstacleHeadings[o.Kind], o.Tuples); o.Relation != "" {
+				missing = append(missing, o.Relation)
+			}
+		}
+		if section(obstacleHeadings[rosettev1.Obstacle_KIND_MISSING_GRANT], missing); r.Truncated {
+			lines = append(lines, "  and more")
+		}
+		cl.print(r, strings.Join(lines, "\n"))
+		return exit(access)
 	})
-}
-
-func whoCommand() *cobra.Command {
-	c := &cobra.Command{
-		Use:   "who OBJECT PERMISSION TYPE",
-		Short: "List the subjects that have a permission on an object",
-		Long: `Prints one id a line. A wildcard is *, followed by any exceptions to it.
-With TYPE#RELATION, it lists usersets.
-
-` + conditionalHelp,
-		Example: "  rosette who doc:readme view user\n  rosette who doc:readme view group#member",
-	}
-	given := contextFlag(c)
-	return clientCommand(c, func(ctx context.Context, cl *client, args []string) error {
-		object, err := index.ParseObject(args[0])
-		if err != nil {
-			return err
-		}
-		subjectType, relation, _ := strings.Cut(args[2], "#")
-		for r, err := range remote.Each(cl.Permissions.LookupSubjects(ctx, &v1.LookupSubjectsRequest{
-			Consistency: cl.consistency(), Context: given.values,
-			Resource: remote.Object(object), Permission: args[1], SubjectObjectType: subjectType, OptionalSubjectRelation: relation,
-		})) {
-			if err != nil {
-				return err
-			}
-			match := subjectAnswer(r.Subject, index.Allowed)
-			for _, excluded := range r.ExcludedSubjects {
-				match.Except = append(match.Except, subjectAnswer(excluded, index.Denied))
-			}
-			cl.printMatch(match)
-		}
-		return nil
-	})
-}
-
-// subjectAnswer describes a subject, whose access is certain unless it is conditional.
-func subjectAnswer(s *v1.ResolvedSubject, certain index.Access) answer {
-	if remote.LookupAccess(s.GetPermissionship()) == index.Conditional {
-		certain = index.Conditional
-	}
-	return answer{ID: s.GetSubjectObjectId(), Access: certain.String(), Missing: s.GetPartialCaveatInfo().GetMissingRequiredContext()}
-}
-
-func (cl *client) printMatch(a answer) {
-	var text strings.Builder
-	text.WriteString(a.ID)
-	for i, except := range a.Except {
-		if i == 0 {
-			text.WriteString(" except")
-		}
-		text.WriteString(" " + except.ID)
-	}
-	if a.Access == index.Allowed.String() || cl.asJSON {
-		cl.print(a, text.String())
-	} else {
-		cl.note("conditional on %s: %s", strings.Join(a.Missing, ", "), &text)
-	}
 }

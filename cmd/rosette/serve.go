@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -67,6 +68,7 @@ func serveCommand() *cobra.Command {
 	f.Var((*byteSize)(&s.DiskReserve), "disk-reserve", "refuse writes when the disk has less than this free")
 	f.DurationVar(&s.History, "history", index.DefaultHistory, "how long old revisions stay readable")
 	f.DurationVar(&s.MaxStaleness, "max-staleness", cluster.DefaultMaxStaleness, "how long a replica or a feed may be out of touch and still answer")
+	f.DurationVar(&s.DecisionTTL, "decision-ttl", 5*time.Second, "the longest that callers are told to cache an answer")
 	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
 	f.TextVar(&s.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
 

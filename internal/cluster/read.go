@@ -21,7 +21,11 @@ type Bound struct {
 	index.Version
 	BySequence bool
 	Position   *ingest.Position
+	// UnlessStale holds an AtLeast to the staleness bound, as Newest always is.
+	UnlessStale bool
 }
+
+func (b *Bound) mindsStaleness() bool { return b.Kind == Newest || b.UnlessStale }
 
 // BoundKind is one of the four consistency bounds.
 type BoundKind uint8
@@ -58,7 +62,7 @@ func (n *Node) View(ctx context.Context, tenant string, b Bound) (index.View, Le
 	if t != nil && t.Closed == "" && b.Kind <= AtLeast {
 		if r := n.acquire(t.Shard); r != nil {
 			rd := reading{r, t, b}
-			if v, ok := rd.attempt(); ok && rd.atHome() && !v.Diverges(b.Version) && (b.Kind == AtLeast || rd.current(v)) {
+			if v, ok := rd.attempt(); ok && rd.atHome() && !v.Diverges(b.Version) && (!b.mindsStaleness() || rd.current(v)) {
 				return v, Lease{r}, nil
 			}
 			r.release()
@@ -170,7 +174,7 @@ func (r reading) view(ctx context.Context) (index.View, error) {
 	b := r.bound
 	v, ready := r.attempt()
 	var err error
-	if !ready || !r.atHome() || b.Kind == FullyConsistent || b.Kind == Newest && !r.fresh() {
+	if !ready || !r.atHome() || b.Kind == FullyConsistent || b.mindsStaleness() && !r.fresh() {
 		err = r.catchUp(ctx)
 	}
 	if err == nil && b.Kind == FullyConsistent {
@@ -184,7 +188,7 @@ func (r reading) view(ctx context.Context) (index.View, error) {
 		return v, err
 	case v.Diverges(b.Version):
 		return v, refuse(Foreign, "the token is from another history: another installation, a tenant that was deleted, or writes that a restore has lost")
-	case b.Kind == Newest:
+	case b.mindsStaleness():
 		return r.requireCurrent(ctx, v)
 	case b.Kind != Exactly:
 		return v, nil

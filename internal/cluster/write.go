@@ -10,16 +10,16 @@ import (
 	"github.com/rosette-index/rosette/raftstore"
 )
 
-// Write applies a tenant's transactions in order, creating the tenant if need be,
-// and returns the results of those that are durable. If one is refused, it
-// returns that refusal too.
-func (n *Node) Write(ctx context.Context, tenant string, transactions ...*index.Transaction) ([]index.Result, error) {
+// Write applies a tenant's transactions in order, and returns the results of those
+// that are durable. If one is refused, it returns that refusal too. The tenant must
+// be of the given incarnation; with none, it is created if need be.
+func (n *Node) Write(ctx context.Context, tenant string, incarnation uint64, transactions ...*index.Transaction) ([]index.Result, error) {
 	if len(transactions) == 0 {
 		return nil, nil
 	}
 	// A write waits out the pause in a move, which is brief unless it has failed.
 	for began := time.Now(); time.Since(began) < maxWait; {
-		t, err := n.writable(ctx, tenant)
+		t, err := n.writable(ctx, tenant, incarnation)
 		if err != nil {
 			return nil, beforeWrite(err)
 		}
@@ -59,9 +59,11 @@ func beforeWrite(err error) error {
 	return err
 }
 
-func (n *Node) writable(ctx context.Context, name string) (*Tenant, error) {
-	if t := n.Tenant(name); t != nil && t.Closed == "" {
+func (n *Node) writable(ctx context.Context, name string, incarnation uint64) (*Tenant, error) {
+	if t := n.Tenant(name); t != nil && t.Closed == "" && (incarnation == 0 || incarnation == t.Incarnation) {
 		return t, nil
+	} else if incarnation != 0 {
+		return nil, refuse(NotFound, "tenant %q has been deleted", name)
 	}
 	for {
 		if err := n.awaitStart(ctx); err != nil {

@@ -28,6 +28,7 @@ type Conn struct {
 	*grpc.ClientConn
 	Permissions v1.PermissionsServiceClient
 	Schemas     v1.SchemaServiceClient
+	Access      rosettev1.AccessServiceClient
 	Changelog   rosettev1.ChangelogServiceClient
 	Ingest      rosettev1.IngestServiceClient
 	Tenants     rosettev1.TenantServiceClient
@@ -60,6 +61,7 @@ func Dial(t Target) (*Conn, error) {
 		ClientConn:  conn,
 		Permissions: v1.NewPermissionsServiceClient(conn),
 		Schemas:     v1.NewSchemaServiceClient(conn),
+		Access:      rosettev1.NewAccessServiceClient(conn),
 		Changelog:   rosettev1.NewChangelogServiceClient(conn),
 		Ingest:      rosettev1.NewIngestServiceClient(conn),
 		Tenants:     rosettev1.NewTenantServiceClient(conn),

@@ -17,12 +17,14 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"google.golang.org/grpc/reflection"
+	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/native"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/spicedb"
+	"github.com/rosette-index/rosette/internal/server/web"
 )
 
 // Config describes a node.
@@ -33,6 +35,7 @@ type Config struct {
 	GRPCAddr, HTTPAddr string
 	ClientTLS          *tls.Config // of both; nil for none
 	MaxRequests        int
+	DecisionTTL        time.Duration // the longest that callers are told to cache an answer
 }
 
 // A Node is a running server.
@@ -41,6 +44,8 @@ type Node struct {
 	GRPCAddr, HTTPAddr, Key string
 	Cluster                 *cluster.Node
 
+	service *service.Service
+	inward  *bufconn.Listener // by which HTTP requests reach the gRPC server
 	failed  chan error
 	closers []func() error // in the order of opening
 }
@@ -51,7 +56,7 @@ const drainTime = 5 * time.Second
 // Start opens a node's data and listens. The node may not be ready yet.
 func Start(c Config) (*Node, error) {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	n := &Node{failed: make(chan error, 3)}
+	n := &Node{inward: bufconn.Listen(256 << 10), failed: make(chan error, 4)}
 	if err := n.start(c); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -105,13 +110,15 @@ func (n *Node) serveGRPC(c Config) error {
 	}
 	n.GRPCAddr = listener.Addr().String()
 	forwarder := rpc.NewForwarder(n.Cluster)
-	s := rpc.NewServer(service.New(n.Cluster, n.Key, c.MaxRequests), forwarder, c.Logger)
+	n.service = service.New(n.Cluster, n.Key, c.MaxRequests)
+	s := rpc.NewServer(n.service, forwarder, c.Logger)
 	spicedb.Register(s)
-	native.Register(s)
+	native.Register(s, c.DecisionTTL)
 	stopHealth := reportHealth(s, n.Cluster)
 	reflection.Register(s)
-	go func() { n.failed <- s.Serve(listener) }()
-	go func() { n.failed <- s.Serve(forwarder.Channel) }()
+	for _, l := range []net.Listener{listener, forwarder.Channel, n.inward} {
+		go func() { n.failed <- s.Serve(l) }()
+	}
 	n.closers = append(n.closers, func() error {
 		stopHealth()
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
@@ -131,6 +138,11 @@ func (n *Node) serveHTTP(c Config) error {
 	}
 	n.HTTPAddr = listener.Addr().String()
 	mux := http.NewServeMux()
+	inward, err := web.Register(mux, n.inward.DialContext, n.service)
+	if err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	n.closers = append(n.closers, inward.Close)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if err := n.Cluster.Ready(); err != nil {
@@ -141,7 +153,7 @@ func (n *Node) serveHTTP(c Config) error {
 	})
 	mux.Handle("GET /metrics", metricsHandler(n.Cluster))
 	s := &http.Server{
-		Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
 	}
 	go func() { n.failed <- s.Serve(listener) }()

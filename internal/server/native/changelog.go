@@ -2,6 +2,7 @@ package native
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io"
 
@@ -13,6 +14,19 @@ import (
 
 type changelog struct {
 	rosettev1.UnimplementedChangelogServiceServer
+}
+
+func (changelog) Write(ctx context.Context, r *rosettev1.WriteRequest) (*rosettev1.WriteResponse, error) {
+	entry, caller := entryOf(r.Entry), service.CallerOf(ctx)
+	tx, err := entry.Transaction()
+	if err != nil {
+		return nil, err
+	}
+	result, err := caller.WriteOne(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	return &rosettev1.WriteResponse{Revision: &rosettev1.Revision{Token: caller.Token(result.Version), Number: result.Revision}, Repeated: result.Repeated}, nil
 }
 
 func (changelog) Import(stream rosettev1.ChangelogService_ImportServer) error {

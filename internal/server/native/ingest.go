@@ -6,7 +6,6 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
@@ -78,7 +77,7 @@ func (feeds) StartIngest(ctx context.Context, r *rosettev1.StartIngestRequest) (
 	for _, text := range r.From {
 		at, err := ingest.ParsePosition(text)
 		if err != nil {
-			return nil, &index.Error{Reason: index.Malformed, Message: err.Error()}
+			return nil, service.Malformed("%v", err)
 		}
 		s.From = append(s.From, at)
 	}

@@ -2,15 +2,20 @@
 package native
 
 import (
+	"time"
+
 	"google.golang.org/grpc"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // Register adds the API to a server whose requests carry a [service.Caller].
-func Register(s grpc.ServiceRegistrar) {
+// Its answers may be cached for up to ttl.
+func Register(s grpc.ServiceRegistrar, ttl time.Duration) {
+	rosettev1.RegisterAccessServiceServer(s, access{ttl: ttl})
 	rosettev1.RegisterChangelogServiceServer(s, changelog{})
 	rosettev1.RegisterIngestServiceServer(s, feeds{})
 	rosettev1.RegisterTenantServiceServer(s, tenants{})
@@ -21,11 +26,15 @@ func Register(s grpc.ServiceRegistrar) {
 func boundOf(c *rosettev1.Consistency) service.Bound {
 	switch r := c.GetRequirement().(type) {
 	case *rosettev1.Consistency_AtLeast:
-		return service.Bound{Kind: cluster.AtLeast, Point: r.AtLeast}
+		return service.Bound{Kind: cluster.AtLeast, Point: r.AtLeast, UnlessStale: c.UnlessStale}
 	case *rosettev1.Consistency_At:
 		return service.Bound{Kind: cluster.Exactly, Point: r.At}
 	case *rosettev1.Consistency_FullyConsistent:
 		return service.Bound{Kind: cluster.FullyConsistent}
 	}
 	return service.Bound{Kind: cluster.Newest}
+}
+
+func revisionOf(c *service.Caller, v index.View) *rosettev1.Revision {
+	return &rosettev1.Revision{Token: c.Token(v.Version()), Number: v.Version().Revision, SchemaVersion: v.SchemaVersion()}
 }

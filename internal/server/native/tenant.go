@@ -6,7 +6,6 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -32,7 +31,7 @@ func placementOf(p *rosettev1.Placement) cluster.Placement {
 // quotaChange returns what sets the fields of a quota that are given.
 func quotaChange(given *rosettev1.Quota) (func(*cluster.Quota), error) {
 	if rate := given.GetRate(); rate < 0 || math.IsNaN(rate) || math.IsInf(rate, 0) {
-		return nil, &index.Error{Reason: index.Malformed, Message: "a rate must be a number, and not negative"}
+		return nil, service.Malformed("a rate must be a number, and not negative")
 	}
 	return func(q *cluster.Quota) {
 		if given != nil && given.Tuples != nil {

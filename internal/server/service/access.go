@@ -10,8 +10,9 @@ import (
 
 // A Bound is a [cluster.Bound] as a request gives it.
 type Bound struct {
-	Kind  cluster.BoundKind
-	Point string // for AtLeast and Exactly: a token, or a position in the source
+	Kind        cluster.BoundKind
+	Point       string // for AtLeast and Exactly: a token, or a position in the source
+	UnlessStale bool
 }
 
 // View returns the revision of the caller's tenant that meets a bound, and waits
@@ -24,6 +25,7 @@ func (c *Caller) View(ctx context.Context, b Bound) (index.View, error) {
 	if err != nil {
 		return index.View{}, err
 	}
+	parsed.UnlessStale = b.UnlessStale
 	return c.view(ctx, parsed)
 }
 
@@ -49,7 +51,14 @@ func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) 
 			break
 		}
 	}
-	results, err := c.service.node.Write(ctx, c.tenant, transactions...)
+	incarnation, err := c.incarnation()
+	if c.writes++; err == nil && c.writes > 1 {
+		err = c.pace(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	results, err := c.service.node.Write(ctx, c.tenant, incarnation, transactions...)
 	return results, cmp.Or(err, forbidden)
 }
 

@@ -1,6 +1,8 @@
 package service
 
 import (
+	"cmp"
+	"context"
 	"sync"
 	"sync/atomic"
 
@@ -69,4 +71,16 @@ func (c *Caller) End() {
 		lease.Release()
 	}
 	c.share, c.leases = nil, nil
+}
+
+// pace holds a stream's further writes to the tenant's rate.
+func (c *Caller) pace(ctx context.Context) error {
+	t := c.service.node.Tenant(c.tenant)
+	if t == nil || t.Quota.Rate == 0 || c.share == nil || c.share.limiter.Load() == nil {
+		return nil
+	}
+	if c.share.limiter.Load().Wait(ctx) != nil {
+		return cmp.Or(ctx.Err(), refuse(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate))
+	}
+	return nil
 }

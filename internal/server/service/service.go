@@ -36,6 +36,8 @@ type Caller struct {
 	tenant  string
 	named   bool // by a key or a header, and not by default
 	role    cluster.Role
+	key     string // unless it is the root key
+	writes  int
 
 	share  *share // of the node's capacity, between Begin and End
 	leases []cluster.Lease
@@ -57,7 +59,7 @@ func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error)
 		} else if key == nil {
 			return nil, refuse(WrongKey, "the key is not valid")
 		}
-		c.tenant, c.named, c.role = key.Tenant, true, key.Role
+		c.tenant, c.named, c.role, c.key = key.Tenant, true, key.Role, text
 	}
 	switch {
 	case len(tenants) == 0:
@@ -86,6 +88,19 @@ func (c *Caller) Require(role cluster.Role) error {
 		return refuse(Forbidden, "this needs the %v role, and the key has the %v role", role, c.role)
 	}
 	return nil
+}
+
+// incarnation returns which tenant of its name the caller's key is still good
+// for, or zero for any. A stream can last longer than its key, or its tenant.
+func (c *Caller) incarnation() (uint64, error) {
+	if c.key == "" {
+		return 0, nil
+	}
+	key, err := c.service.node.FindKey(c.key)
+	if err != nil || key == nil {
+		return 0, cmp.Or(err, refuse(WrongKey, "the key is no longer valid"))
+	}
+	return key.Incarnation, nil
 }
 
 // Tenant returns the caller's tenant.

@@ -53,7 +53,7 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 }
 
 func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
-	if err := within(maxBulkChecks, len(r.Items), "checks"); err != nil {
+	if err := service.Within(maxBulkChecks, len(r.Items), "checks"); err != nil {
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)

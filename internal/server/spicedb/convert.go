@@ -4,7 +4,6 @@ package spicedb
 
 import (
 	"encoding/json"
-	"fmt"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
@@ -24,17 +23,6 @@ func Register(s grpc.ServiceRegistrar) {
 
 type permissions struct {
 	v1.UnimplementedPermissionsServiceServer
-}
-
-func malformed(format string, args ...any) error {
-	return &index.Error{Reason: index.Malformed, Message: fmt.Sprintf(format, args...)}
-}
-
-func within(limit, n int, what string) error {
-	if n <= limit {
-		return nil
-	}
-	return &index.Error{Reason: index.OverLimit, Message: fmt.Sprintf("the request has more than the limit of %d %s", limit, what)}
 }
 
 func boundOf(c *v1.Consistency) service.Bound {
@@ -68,12 +56,12 @@ func tupleOf(r *v1.Relationship) (index.Tuple, error) {
 		Caveat: r.GetOptionalCaveat().GetCaveatName(),
 	}
 	if r.GetOptionalCaveat() != nil && t.Caveat == "" {
-		return t, malformed("tuple %.200q has a caveat without a name", t)
+		return t, service.Malformed("tuple %.200q has a caveat without a name", t)
 	}
 	if expires := r.GetOptionalExpiresAt(); expires != nil {
 		// The zero time would mean never.
 		if t.Expires = expires.AsTime(); !expires.IsValid() || t.Expires.IsZero() {
-			return t, malformed("tuple %.200q has an invalid expiration", t)
+			return t, service.Malformed("tuple %.200q has an invalid expiration", t)
 		}
 	}
 	values, err := service.CaveatContext(r.GetOptionalCaveat().GetContext())
@@ -121,9 +109,9 @@ func filterOf(f *v1.RelationshipFilter) (index.Filter, error) {
 	}
 	switch {
 	case subject != nil && subject.SubjectType == "":
-		return filter, malformed("a subject filter needs a subject type")
+		return filter, service.Malformed("a subject filter needs a subject type")
 	case filter == index.Filter{}:
-		return filter, malformed("a filter must set at least one field")
+		return filter, service.Malformed("a filter must set at least one field")
 	}
 	return filter, nil
 }

@@ -25,7 +25,7 @@ var operations = map[v1.RelationshipUpdate_Operation]index.Op{
 }
 
 func (permissions) WriteRelationships(ctx context.Context, r *v1.WriteRelationshipsRequest) (*v1.WriteRelationshipsResponse, error) {
-	if err := within(maxWriteUpdates, len(r.Updates), "updates"); err != nil {
+	if err := service.Within(maxWriteUpdates, len(r.Updates), "updates"); err != nil {
 		return nil, err
 	}
 	preconditions, err := preconditionsOf(r.OptionalPreconditions)
@@ -80,7 +80,7 @@ func preconditionsOf(given []*v1.Precondition) ([]index.Precondition, error) {
 		}
 		must := p.GetOperation() == v1.Precondition_OPERATION_MUST_MATCH
 		if !must && p.GetOperation() != v1.Precondition_OPERATION_MUST_NOT_MATCH {
-			return nil, malformed("a precondition has no operation")
+			return nil, service.Malformed("a precondition has no operation")
 		}
 		preconditions = append(preconditions, index.Precondition{Filter: filter, MustMatch: must})
 	}
@@ -124,8 +124,8 @@ func (permissions) ImportBulkRelationships(stream v1.PermissionsService_ImportBu
 		}
 		size += r.SizeVT()
 		err = errors.Join(
-			within(index.MaxUpdates, len(tx.Updates)+len(r.Relationships), "tuples in one import"),
-			within(maxImportBytes, size, "bytes in one import"))
+			service.Within(index.MaxUpdates, len(tx.Updates)+len(r.Relationships), "tuples in one import"),
+			service.Within(maxImportBytes, size, "bytes in one import"))
 		if err != nil {
 			return err
 		}

@@ -120,6 +120,103 @@ func (x *Entry) GetDelete() []string {
 	return nil
 }
 
+type WriteRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entry         *Entry                 `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteRequest) Reset() {
+	*x = WriteRequest{}
+	mi := &file_rosette_v1_changelog_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteRequest) ProtoMessage() {}
+
+func (x *WriteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_changelog_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
+func (*WriteRequest) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *WriteRequest) GetEntry() *Entry {
+	if x != nil {
+		return x.Entry
+	}
+	return nil
+}
+
+type WriteResponse struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Revision *Revision              `protobuf:"bytes,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	// The entry's sequence had been seen, and nothing was done.
+	Repeated      bool `protobuf:"varint,2,opt,name=repeated,proto3" json:"repeated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteResponse) Reset() {
+	*x = WriteResponse{}
+	mi := &file_rosette_v1_changelog_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteResponse) ProtoMessage() {}
+
+func (x *WriteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_changelog_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
+func (*WriteResponse) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *WriteResponse) GetRevision() *Revision {
+	if x != nil {
+		return x.Revision
+	}
+	return nil
+}
+
+func (x *WriteResponse) GetRepeated() bool {
+	if x != nil {
+		return x.Repeated
+	}
+	return false
+}
+
 type ImportRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Entries that share a request share a write to disk.
@@ -130,7 +227,7 @@ type ImportRequest struct {
 
 func (x *ImportRequest) Reset() {
 	*x = ImportRequest{}
-	mi := &file_rosette_v1_changelog_proto_msgTypes[1]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -142,7 +239,7 @@ func (x *ImportRequest) String() string {
 func (*ImportRequest) ProtoMessage() {}
 
 func (x *ImportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_changelog_proto_msgTypes[1]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -155,7 +252,7 @@ func (x *ImportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportRequest.ProtoReflect.Descriptor instead.
 func (*ImportRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{1}
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ImportRequest) GetEntries() []*Entry {
@@ -181,7 +278,7 @@ type ImportResponse struct {
 
 func (x *ImportResponse) Reset() {
 	*x = ImportResponse{}
-	mi := &file_rosette_v1_changelog_proto_msgTypes[2]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -193,7 +290,7 @@ func (x *ImportResponse) String() string {
 func (*ImportResponse) ProtoMessage() {}
 
 func (x *ImportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_changelog_proto_msgTypes[2]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -206,7 +303,7 @@ func (x *ImportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportResponse.ProtoReflect.Descriptor instead.
 func (*ImportResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{2}
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ImportResponse) GetApplied() uint32 {
@@ -253,7 +350,7 @@ type ExportRequest struct {
 
 func (x *ExportRequest) Reset() {
 	*x = ExportRequest{}
-	mi := &file_rosette_v1_changelog_proto_msgTypes[3]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -265,7 +362,7 @@ func (x *ExportRequest) String() string {
 func (*ExportRequest) ProtoMessage() {}
 
 func (x *ExportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_changelog_proto_msgTypes[3]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -278,7 +375,7 @@ func (x *ExportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportRequest.ProtoReflect.Descriptor instead.
 func (*ExportRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{3}
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ExportRequest) GetConsistency() *Consistency {
@@ -303,7 +400,7 @@ type ExportResponse struct {
 
 func (x *ExportResponse) Reset() {
 	*x = ExportResponse{}
-	mi := &file_rosette_v1_changelog_proto_msgTypes[4]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -315,7 +412,7 @@ func (x *ExportResponse) String() string {
 func (*ExportResponse) ProtoMessage() {}
 
 func (x *ExportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_changelog_proto_msgTypes[4]
+	mi := &file_rosette_v1_changelog_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -328,7 +425,7 @@ func (x *ExportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportResponse.ProtoReflect.Descriptor instead.
 func (*ExportResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{4}
+	return file_rosette_v1_changelog_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ExportResponse) GetEntry() *Entry {
@@ -372,7 +469,12 @@ const file_rosette_v1_changelog_proto_rawDesc = "" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x16\n" +
 	"\x06schema\x18\x05 \x01(\tR\x06schema\x12\x14\n" +
 	"\x05touch\x18\x06 \x03(\tR\x05touch\x12\x16\n" +
-	"\x06delete\x18\a \x03(\tR\x06delete\"<\n" +
+	"\x06delete\x18\a \x03(\tR\x06delete\"7\n" +
+	"\fWriteRequest\x12'\n" +
+	"\x05entry\x18\x01 \x01(\v2\x11.rosette.v1.EntryR\x05entry\"]\n" +
+	"\rWriteResponse\x120\n" +
+	"\brevision\x18\x01 \x01(\v2\x14.rosette.v1.RevisionR\brevision\x12\x1a\n" +
+	"\brepeated\x18\x02 \x01(\bR\brepeated\"<\n" +
 	"\rImportRequest\x12+\n" +
 	"\aentries\x18\x01 \x03(\v2\x11.rosette.v1.EntryR\aentries\"\x92\x01\n" +
 	"\x0eImportResponse\x12\x18\n" +
@@ -387,8 +489,9 @@ const file_rosette_v1_changelog_proto_rawDesc = "" +
 	"\x05entry\x18\x01 \x01(\v2\x11.rosette.v1.EntryR\x05entry\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x1a\n" +
 	"\bsequence\x18\x03 \x01(\x04R\bsequence\x12\x12\n" +
-	"\x04next\x18\x04 \x03(\tR\x04next2\x9a\x01\n" +
-	"\x10ChangelogService\x12C\n" +
+	"\x04next\x18\x04 \x03(\tR\x04next2\xd8\x01\n" +
+	"\x10ChangelogService\x12<\n" +
+	"\x05Write\x12\x18.rosette.v1.WriteRequest\x1a\x19.rosette.v1.WriteResponse\x12C\n" +
 	"\x06Import\x12\x19.rosette.v1.ImportRequest\x1a\x1a.rosette.v1.ImportResponse(\x010\x01\x12A\n" +
 	"\x06Export\x12\x19.rosette.v1.ExportRequest\x1a\x1a.rosette.v1.ExportResponse0\x01B=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
 
@@ -404,30 +507,37 @@ func file_rosette_v1_changelog_proto_rawDescGZIP() []byte {
 	return file_rosette_v1_changelog_proto_rawDescData
 }
 
-var file_rosette_v1_changelog_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_rosette_v1_changelog_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_rosette_v1_changelog_proto_goTypes = []any{
 	(*Entry)(nil),                 // 0: rosette.v1.Entry
-	(*ImportRequest)(nil),         // 1: rosette.v1.ImportRequest
-	(*ImportResponse)(nil),        // 2: rosette.v1.ImportResponse
-	(*ExportRequest)(nil),         // 3: rosette.v1.ExportRequest
-	(*ExportResponse)(nil),        // 4: rosette.v1.ExportResponse
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*Consistency)(nil),           // 6: rosette.v1.Consistency
+	(*WriteRequest)(nil),          // 1: rosette.v1.WriteRequest
+	(*WriteResponse)(nil),         // 2: rosette.v1.WriteResponse
+	(*ImportRequest)(nil),         // 3: rosette.v1.ImportRequest
+	(*ImportResponse)(nil),        // 4: rosette.v1.ImportResponse
+	(*ExportRequest)(nil),         // 5: rosette.v1.ExportRequest
+	(*ExportResponse)(nil),        // 6: rosette.v1.ExportResponse
+	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*Revision)(nil),              // 8: rosette.v1.Revision
+	(*Consistency)(nil),           // 9: rosette.v1.Consistency
 }
 var file_rosette_v1_changelog_proto_depIdxs = []int32{
-	5, // 0: rosette.v1.Entry.time:type_name -> google.protobuf.Timestamp
-	0, // 1: rosette.v1.ImportRequest.entries:type_name -> rosette.v1.Entry
-	6, // 2: rosette.v1.ExportRequest.consistency:type_name -> rosette.v1.Consistency
-	0, // 3: rosette.v1.ExportResponse.entry:type_name -> rosette.v1.Entry
-	1, // 4: rosette.v1.ChangelogService.Import:input_type -> rosette.v1.ImportRequest
-	3, // 5: rosette.v1.ChangelogService.Export:input_type -> rosette.v1.ExportRequest
-	2, // 6: rosette.v1.ChangelogService.Import:output_type -> rosette.v1.ImportResponse
-	4, // 7: rosette.v1.ChangelogService.Export:output_type -> rosette.v1.ExportResponse
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	7, // 0: rosette.v1.Entry.time:type_name -> google.protobuf.Timestamp
+	0, // 1: rosette.v1.WriteRequest.entry:type_name -> rosette.v1.Entry
+	8, // 2: rosette.v1.WriteResponse.revision:type_name -> rosette.v1.Revision
+	0, // 3: rosette.v1.ImportRequest.entries:type_name -> rosette.v1.Entry
+	9, // 4: rosette.v1.ExportRequest.consistency:type_name -> rosette.v1.Consistency
+	0, // 5: rosette.v1.ExportResponse.entry:type_name -> rosette.v1.Entry
+	1, // 6: rosette.v1.ChangelogService.Write:input_type -> rosette.v1.WriteRequest
+	3, // 7: rosette.v1.ChangelogService.Import:input_type -> rosette.v1.ImportRequest
+	5, // 8: rosette.v1.ChangelogService.Export:input_type -> rosette.v1.ExportRequest
+	2, // 9: rosette.v1.ChangelogService.Write:output_type -> rosette.v1.WriteResponse
+	4, // 10: rosette.v1.ChangelogService.Import:output_type -> rosette.v1.ImportResponse
+	6, // 11: rosette.v1.ChangelogService.Export:output_type -> rosette.v1.ExportResponse
+	9, // [9:12] is the sub-list for method output_type
+	6, // [6:9] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_rosette_v1_changelog_proto_init() }
@@ -442,7 +552,7 @@ func file_rosette_v1_changelog_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_changelog_proto_rawDesc), len(file_rosette_v1_changelog_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

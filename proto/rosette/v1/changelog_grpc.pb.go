@@ -19,6 +19,7 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
+	ChangelogService_Write_FullMethodName  = "/rosette.v1.ChangelogService/Write"
 	ChangelogService_Import_FullMethodName = "/rosette.v1.ChangelogService/Import"
 	ChangelogService_Export_FullMethodName = "/rosette.v1.ChangelogService/Export"
 )
@@ -29,6 +30,8 @@ const (
 //
 // Moves a tenant's schema and tuples in and out as changelog entries.
 type ChangelogServiceClient interface {
+	// Applies one entry, and answers once it is durable.
+	Write(ctx context.Context, in *WriteRequest, opts ...grpc.CallOption) (*WriteResponse, error)
 	// Applies entries in order, one transaction each, and answers each request
 	// once its entries are durable. At an entry that is refused, it answers for
 	// those before it and then fails; nothing after that entry is applied.
@@ -43,6 +46,16 @@ type changelogServiceClient struct {
 
 func NewChangelogServiceClient(cc grpc.ClientConnInterface) ChangelogServiceClient {
 	return &changelogServiceClient{cc}
+}
+
+func (c *changelogServiceClient) Write(ctx context.Context, in *WriteRequest, opts ...grpc.CallOption) (*WriteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WriteResponse)
+	err := c.cc.Invoke(ctx, ChangelogService_Write_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
 }
 
 func (c *changelogServiceClient) Import(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ImportRequest, ImportResponse], error) {
@@ -83,6 +96,8 @@ type ChangelogService_ExportClient = grpc.ServerStreamingClient[ExportResponse]
 //
 // Moves a tenant's schema and tuples in and out as changelog entries.
 type ChangelogServiceServer interface {
+	// Applies one entry, and answers once it is durable.
+	Write(context.Context, *WriteRequest) (*WriteResponse, error)
 	// Applies entries in order, one transaction each, and answers each request
 	// once its entries are durable. At an entry that is refused, it answers for
 	// those before it and then fails; nothing after that entry is applied.
@@ -99,6 +114,9 @@ type ChangelogServiceServer interface {
 // pointer dereference when methods are called.
 type UnimplementedChangelogServiceServer struct{}
 
+func (UnimplementedChangelogServiceServer) Write(context.Context, *WriteRequest) (*WriteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Write not implemented")
+}
 func (UnimplementedChangelogServiceServer) Import(grpc.BidiStreamingServer[ImportRequest, ImportResponse]) error {
 	return status.Error(codes.Unimplemented, "method Import not implemented")
 }
@@ -126,6 +144,24 @@ func RegisterChangelogServiceServer(s grpc.ServiceRegistrar, srv ChangelogServic
 	s.RegisterService(&ChangelogService_ServiceDesc, srv)
 }
 
+func _ChangelogService_Write_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WriteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ChangelogServiceServer).Write(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ChangelogService_Write_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ChangelogServiceServer).Write(ctx, req.(*WriteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ChangelogService_Import_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(ChangelogServiceServer).Import(&grpc.GenericServerStream[ImportRequest, ImportResponse]{ServerStream: stream})
 }
@@ -150,7 +186,12 @@ type ChangelogService_ExportServer = grpc.ServerStreamingServer[ExportResponse]
 var ChangelogService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "rosette.v1.ChangelogService",
 	HandlerType: (*ChangelogServiceServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Write",
+			Handler:    _ChangelogService_Write_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Import",

@@ -31,7 +31,10 @@ type Consistency struct {
 	//	*Consistency_AtLeast
 	//	*Consistency_At
 	//	*Consistency_FullyConsistent
-	Requirement   isConsistency_Requirement `protobuf_oneof:"requirement"`
+	Requirement isConsistency_Requirement `protobuf_oneof:"requirement"`
+	// With at_least: also fail if the node or the tenant's feed is stale, as a read
+	// with no requirement does. For callers who carry an old token for a long time.
+	UnlessStale   bool `protobuf:"varint,4,opt,name=unless_stale,json=unlessStale,proto3" json:"unless_stale,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -100,6 +103,13 @@ func (x *Consistency) GetFullyConsistent() bool {
 	return false
 }
 
+func (x *Consistency) GetUnlessStale() bool {
+	if x != nil {
+		return x.UnlessStale
+	}
+	return false
+}
+
 type isConsistency_Requirement interface {
 	isConsistency_Requirement()
 }
@@ -125,17 +135,86 @@ func (*Consistency_At) isConsistency_Requirement() {}
 
 func (*Consistency_FullyConsistent) isConsistency_Requirement() {}
 
+// One revision of a tenant.
+type Revision struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What to give as a bound.
+	Token string `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	// Counts the tenant's transactions, so that two tokens can be ordered.
+	Number uint64 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
+	// Counts the tenant's schemas. A write leaves it unset.
+	SchemaVersion uint64 `protobuf:"varint,3,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Revision) Reset() {
+	*x = Revision{}
+	mi := &file_rosette_v1_consistency_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Revision) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Revision) ProtoMessage() {}
+
+func (x *Revision) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_consistency_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Revision.ProtoReflect.Descriptor instead.
+func (*Revision) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_consistency_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Revision) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *Revision) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Revision) GetSchemaVersion() uint64 {
+	if x != nil {
+		return x.SchemaVersion
+	}
+	return 0
+}
+
 var File_rosette_v1_consistency_proto protoreflect.FileDescriptor
 
 const file_rosette_v1_consistency_proto_rawDesc = "" +
 	"\n" +
 	"\x1crosette/v1/consistency.proto\x12\n" +
-	"rosette.v1\"x\n" +
+	"rosette.v1\"\x9b\x01\n" +
 	"\vConsistency\x12\x1b\n" +
 	"\bat_least\x18\x01 \x01(\tH\x00R\aatLeast\x12\x10\n" +
 	"\x02at\x18\x02 \x01(\tH\x00R\x02at\x12+\n" +
-	"\x10fully_consistent\x18\x03 \x01(\bH\x00R\x0ffullyConsistentB\r\n" +
-	"\vrequirementB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
+	"\x10fully_consistent\x18\x03 \x01(\bH\x00R\x0ffullyConsistent\x12!\n" +
+	"\funless_stale\x18\x04 \x01(\bR\vunlessStaleB\r\n" +
+	"\vrequirement\"_\n" +
+	"\bRevision\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\tR\x05token\x12\x16\n" +
+	"\x06number\x18\x02 \x01(\x04R\x06number\x12%\n" +
+	"\x0eschema_version\x18\x03 \x01(\x04R\rschemaVersionB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
 
 var (
 	file_rosette_v1_consistency_proto_rawDescOnce sync.Once
@@ -149,9 +228,10 @@ func file_rosette_v1_consistency_proto_rawDescGZIP() []byte {
 	return file_rosette_v1_consistency_proto_rawDescData
 }
 
-var file_rosette_v1_consistency_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_rosette_v1_consistency_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_rosette_v1_consistency_proto_goTypes = []any{
 	(*Consistency)(nil), // 0: rosette.v1.Consistency
+	(*Revision)(nil),    // 1: rosette.v1.Revision
 }
 var file_rosette_v1_consistency_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -177,7 +257,7 @@ func file_rosette_v1_consistency_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_consistency_proto_rawDesc), len(file_rosette_v1_consistency_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,72 @@
+package client
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+// An Option adjusts one read.
+type Option func(*options)
+
+type options struct {
+	bound    *rosettev1.Consistency // nil for the client's own token
+	values   map[string]any
+	under    string
+	pageSize uint32
+
+	context *structpb.Struct
+	encoded string // the context as canonical JSON
+}
+
+// Fresh reads all that was acknowledged before the call, and bypasses the cache.
+func Fresh() Option { return bounded(fullyConsistent()) }
+
+// AtLeast reads at a token or a position, such as "seq:42", or later, instead of
+// at the client's own token. It bypasses the cache.
+func AtLeast(bound string) Option { return bounded(atLeast(bound)) }
+
+// At reads at exactly a token or a position, and bypasses the cache.
+func At(bound string) Option {
+	return bounded(&rosettev1.Consistency{Requirement: &rosettev1.Consistency_At{At: bound}})
+}
+
+// Context gives caveats their parameters: any values that encode as JSON.
+func Context(values map[string]any) Option { return func(o *options) { o.values = values } }
+
+// Under keeps a list of objects to those beneath an ancestor, such as "project:apollo".
+func Under(ancestor string) Option { return func(o *options) { o.under = ancestor } }
+
+// PageSize sets how many results of a list are fetched at once.
+func PageSize(n uint32) Option { return func(o *options) { o.pageSize = n } }
+
+func bounded(b *rosettev1.Consistency) Option { return func(o *options) { o.bound = b } }
+
+func fullyConsistent() *rosettev1.Consistency {
+	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_FullyConsistent{FullyConsistent: true}}
+}
+
+func atLeast(bound string) *rosettev1.Consistency {
+	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: bound}, UnlessStale: true}
+}
+
+func optionsOf(given []Option) (*options, error) {
+	o := &options{}
+	for _, option := range given {
+		option(o)
+	}
+	if len(o.values) == 0 {
+		return o, nil
+	}
+	encoded, err := json.Marshal(o.values)
+	if o.context, o.encoded = &(structpb.Struct{}), string(encoded); err == nil {
+		err = o.context.UnmarshalJSON(encoded)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("rosette: the context: %w", err)
+	}
+	return o, nil
+}

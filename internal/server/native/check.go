@@ -1,0 +1,129 @@
+package native
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/server/service"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+type access struct {
+	rosettev1.UnimplementedAccessServiceServer
+	ttl time.Duration
+}
+
+const maxQuestions = 100_000
+
+// A question is a request about one object and one subject.
+type question interface {
+	GetObject() string
+	GetSubject() string
+	GetContext() *structpb.Struct
+}
+
+func queryOf(r question, permission string) (q index.Query, err error) {
+	var objectErr, subjectErr error
+	q.Object, objectErr = index.ParseObject(r.GetObject())
+	q.Subject, subjectErr = index.ParseSubject(r.GetSubject())
+	q.Context, err = service.CaveatContext(r.GetContext())
+	q.Permission = permission
+	return q, cmp.Or(objectErr, subjectErr, err)
+}
+
+// The API's numbers are the index's, after one for unspecified.
+func accessMessage(a index.Access) rosettev1.Access { return rosettev1.Access(a + 1) }
+
+func (a access) decision(d index.Decision) *rosettev1.Decision {
+	ttl := a.ttl
+	if d.Sensitive {
+		ttl = 0
+	} else if !d.Expires.IsZero() {
+		ttl = min(ttl, time.Until(d.Expires))
+	}
+	return &rosettev1.Decision{Access: accessMessage(d.Access), Missing: d.Missing, CacheTtl: durationpb.New(max(ttl, 0))}
+}
+
+func (a access) Check(ctx context.Context, r *rosettev1.CheckRequest) (*rosettev1.CheckResponse, error) {
+	q, err := queryOf(r, r.Permission)
+	if err != nil {
+		return nil, err
+	}
+	caller := service.CallerOf(ctx)
+	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err != nil {
+		return nil, err
+	}
+	d, err := view.Check(ctx, q)
+	return &rosettev1.CheckResponse{Decision: a.decision(d), Revision: revisionOf(caller, view)}, err
+}
+
+func (a access) BatchCheck(ctx context.Context, r *rosettev1.BatchCheckRequest) (*rosettev1.BatchCheckResponse, error) {
+	shared, err := service.CaveatContext(r.Context)
+	if err = cmp.Or(err, service.Within(maxQuestions, len(r.Questions), "questions")); err != nil {
+		return nil, err
+	}
+	caller := service.CallerOf(ctx)
+	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err != nil {
+		return nil, err
+	}
+	response := &rosettev1.BatchCheckResponse{Revision: revisionOf(caller, view), Decisions: make([]*rosettev1.Decision, len(r.Questions))}
+	for i, asked := range r.Questions {
+		var d index.Decision
+		q, err := queryOf(asked, asked.GetPermission())
+		if err = cmp.Or(err, ctx.Err()); err == nil {
+			if asked.GetContext() == nil {
+				q.Context = shared
+			}
+			d, err = view.Check(ctx, q)
+		}
+		if refusal, ok := errors.AsType[*index.Error](err); ok {
+			refusal.Message = fmt.Sprintf("check %d: %s", i+1, refusal.Message)
+		}
+		if err != nil {
+			return nil, err
+		}
+		response.Decisions[i] = a.decision(d)
+	}
+	return response, nil
+}
+
+func (a access) Explain(ctx context.Context, r *rosettev1.ExplainRequest) (*rosettev1.ExplainResponse, error) {
+	q, err := queryOf(r, r.Permission)
+	if err != nil {
+		return nil, err
+	}
+	caller := service.CallerOf(ctx)
+	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err != nil {
+		return nil, err
+	}
+	x, err := view.Explain(ctx, q)
+	response := &rosettev1.ExplainResponse{
+		Decision: &rosettev1.Decision{Access: accessMessage(x.Access), Missing: x.Missing},
+		Grant:    texts(x.Grant), Truncated: x.Truncated, Revision: revisionOf(caller, view),
+	}
+	for _, o := range x.Obstacles {
+		obstacle := &rosettev1.Obstacle{Kind: rosettev1.Obstacle_Kind(o.Kind + 1), Tuples: texts(o.Tuples)}
+		if o.Relation != "" {
+			obstacle.Relation = o.Object.String() + "#" + o.Relation
+		}
+		response.Obstacles = append(response.Obstacles, obstacle)
+	}
+	return response, err
+}
+
+func texts(tuples []index.Tuple) (all []string) {
+	for _, t := range tuples {
+		all = append(all, t.String())
+	}
+	return all
+}

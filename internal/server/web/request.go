@@ -1,0 +1,82 @@
+package web
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"google.golang.org/grpc/metadata"
+
+	"github.com/rosette-index/rosette/internal/server/service"
+)
+
+const (
+	maxBodySize     = 16 << 20
+	requestIDHeader = "X-Request-ID"
+)
+
+// guard reads no body until it knows the key, and passes on none that two JSON
+// parsers could read differently.
+func guard(s *service.Service, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if id := r.Header.Get(requestIDHeader); id != "" {
+			w.Header().Set(requestIDHeader, id)
+		}
+		if _, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader)); err != nil {
+			fail(w, err)
+			return
+		}
+		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodySize))
+		if _, over := errors.AsType[*http.MaxBytesError](err); over {
+			reply(w, http.StatusRequestEntityTooLarge, problem{"OVER_LIMIT", fmt.Sprintf("the body is over the limit of %d bytes", maxBodySize)})
+			return
+		}
+		if err == nil && len(body) > 0 {
+			err = json.Unmarshal(body, new(jsontext.Value))
+		}
+		if err != nil {
+			fail(w, service.Malformed("the body is not valid JSON: %v", err))
+			return
+		}
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		next.ServeHTTP(w, r)
+	})
+}
+
+// AuthZEN demands that unknown fields be ignored.
+var strict, lenient = json.RejectUnknownMembers(true), json.RejectUnknownMembers(false)
+
+// A call is an HTTP request on its way to the gRPC server.
+type call struct{ *http.Request }
+
+// context carries the request's key and tenant, and any tenant that its body names.
+func (c call) context(tenant string) (context.Context, error) {
+	headers := metadata.MD{"authorization": c.Header.Values("Authorization")}
+	switch named := c.Header.Get(service.TenantHeader); {
+	case named != "" && tenant != "" && named != tenant:
+		return nil, service.Malformed("tenantId and the %s header name different tenants", service.TenantHeader)
+	case named != "":
+		headers.Set(service.TenantHeader, named)
+	case tenant != "":
+		headers.Set(service.TenantHeader, tenant)
+	}
+	return metadata.NewOutgoingContext(c.Context(), headers), nil
+}
+
+func handle[Request, Response any](answer func(call, *Request) (Response, error), fields json.Options) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var request Request
+		if err := json.UnmarshalRead(r.Body, &request, fields); err != nil {
+			fail(w, service.Malformed("the body does not fit this route: %v", err))
+		} else if response, err := answer(call{r}, &request); err != nil {
+			fail(w, err)
+		} else {
+			reply(w, http.StatusOK, response)
+		}
+	})
+}

@@ -1,0 +1,59 @@
+package web
+
+import (
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	rpccode "google.golang.org/genproto/googleapis/rpc/code"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+
+	"github.com/rosette-index/rosette/internal/server/rpc"
+)
+
+// A problem is the body of every error.
+type problem struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+// problemOf returns an error's HTTP status, and a code that is Rosette's reason
+// for it or else gRPC's.
+func problemOf(err error) (int, problem) {
+	s := rpc.Status(err)
+	p := problem{rpccode.Code(s.Code()).String(), s.Message()}
+	for _, detail := range s.Details() {
+		if info, ok := detail.(*errdetails.ErrorInfo); ok && info.Domain == rpc.Domain {
+			p.Code = info.Reason
+		}
+	}
+	if p.Code == "WRONG_KEY" { // over gRPC it is PermissionDenied, as with SpiceDB
+		return http.StatusUnauthorized, p
+	}
+	return runtime.HTTPStatusFromCode(s.Code()), p
+}
+
+func fail(w http.ResponseWriter, err error) {
+	code, p := problemOf(err)
+	if code == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", `Bearer realm="rosette"`)
+	}
+	reply(w, code, p)
+}
+
+func reply(w http.ResponseWriter, code int, value any) {
+	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true), jsontext.EscapeForHTML(true), json.Deterministic(true))
+	if err != nil {
+		http.Error(w, "the response cannot be encoded", http.StatusInternalServerError)
+		return
+	}
+	send(w, code, append(body, '\n'))
+}
+
+func send(w http.ResponseWriter, code int, body []byte) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(code)
+	_, _ = w.Write(body) // the client has gone
+}

@@ -1,0 +1,86 @@
+// Package web serves a node's APIs as JSON over HTTP: rosette.v1, AuthZEN and
+// /v1/authorize. Each request becomes calls to the node's own gRPC server, so it
+// meets the same keys, roles and limits, and is forwarded in the same way.
+package web
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"strings"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/server/service"
+	gateway "github.com/rosette-index/rosette/internal/server/web/gateway/rosette/v1"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+//go:embed rosette.swagger.json
+var openAPI []byte
+
+type api struct{ access rosettev1.AccessServiceClient }
+
+// Register adds the routes, given a way to reach the gRPC server. It returns the
+// connection, to close after the last request.
+func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), s *service.Service) (io.Closer, error) {
+	conn, err := grpc.NewClient("passthrough:///node",
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return dial(ctx) }),
+		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithIdleTimeout(0),
+		grpc.WithInitialWindowSize(1<<20), grpc.WithInitialConnWindowSize(4<<20),
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(rpc.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
+	if err != nil {
+		return nil, err
+	}
+	native, err := transcoder(conn)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	a := api{rosettev1.NewAccessServiceClient(conn)}
+	for pattern, handler := range map[string]http.Handler{
+		"/v1/":                            native,
+		"POST /v1/authorize":              handle(a.authorize, strict),
+		"POST /v1/authorize/batch":        handle(a.authorizeBatch, strict),
+		"POST /access/v1/evaluation":      handle(a.evaluation, lenient),
+		"POST /access/v1/evaluations":     handle(a.evaluations, lenient),
+		"POST /access/v1/search/subject":  handle(a.searchSubjects, lenient),
+		"POST /access/v1/search/resource": handle(a.searchResources, lenient),
+		"POST /access/v1/search/action":   handle(a.searchActions, lenient),
+	} {
+		mux.Handle(pattern, guard(s, handler))
+	}
+	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)
+	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { send(w, http.StatusOK, openAPI) })
+	return conn, nil
+}
+
+// transcoder returns the generated routes of rosette.v1.
+func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
+	mux := runtime.NewServeMux(
+		// An unknown field is refused: a misspelt bound must not be ignored.
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}),
+		runtime.WithIncomingHeaderMatcher(func(header string) (string, bool) {
+			return service.TenantHeader, strings.EqualFold(header, service.TenantHeader)
+		}),
+		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
+		runtime.WithDisablePathLengthFallback(),
+		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
+			fail(w, err)
+		}),
+		runtime.WithRoutingErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, code int) {
+			reply(w, code, problem{"NO_ROUTE", "there is no route " + r.Method + " " + r.URL.EscapedPath()})
+		}))
+	ctx := context.Background()
+	return mux, errors.Join(
+		gateway.RegisterAccessServiceHandler(ctx, mux, conn), gateway.RegisterChangelogServiceHandler(ctx, mux, conn),
+		gateway.RegisterIngestServiceHandler(ctx, mux, conn), gateway.RegisterTenantServiceHandler(ctx, mux, conn),
+		gateway.RegisterKeyServiceHandler(ctx, mux, conn), gateway.RegisterClusterServiceHandler(ctx, mux, conn))
+}
