@@ -34,15 +34,25 @@ func newCache(size int, ttl time.Duration) *cache {
 	return &cache{size: size, ttl: ttl, answers: map[cacheKey]cached{}}
 }
 
-func (c *cache) get(key cacheKey) (allowed, ok bool) {
+// get returns the answers to all the questions or to none. Answers from different
+// revisions could together allow what no revision does.
+func (c *cache) get(key cacheKey, questions []Question) (answers []bool, ok bool) {
 	if c == nil {
-		return false, false
+		return nil, false
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	a := c.answers[key]
-	ok = time.Now().Before(a.until)
-	return ok && a.allowed, ok
+	var revision uint64
+	now := time.Now()
+	for i, q := range questions {
+		key.question = q
+		a := c.answers[key]
+		if !now.Before(a.until) || i > 0 && a.revision != revision {
+			return nil, false
+		}
+		answers, revision = append(answers, a.allowed), a.revision
+	}
+	return answers, true
 }
 
 // put keeps an answer for a time that counts from when it was asked for.
@@ -55,6 +65,9 @@ func (c *cache) put(key cacheKey, allowed bool, revision uint64, asked time.Time
 	old, replaces := c.answers[key]
 	if old.revision > revision {
 		return // a slow answer must not undo a newer one
+	}
+	if ttl <= 0 && !replaces {
+		return
 	}
 	for other := range c.answers { // in random order
 		if replaces || len(c.answers) < c.size {

@@ -30,43 +30,39 @@ func (c *Client) Require(ctx context.Context, object, permission, subject string
 	return err
 }
 
-// Batch answers questions in their order, with one call for all that are not cached.
+// Batch answers questions in their order, all at one revision. After an error,
+// every answer is false.
 func (c *Client) Batch(ctx context.Context, questions []Question, opts ...Option) ([]bool, error) {
 	answers := make([]bool, len(questions))
 	o, err := optionsOf(opts)
-	if err != nil {
+	if err != nil || len(questions) == 0 {
 		return answers, err
 	}
 	known, began := c.known.get(), time.Now()
 	key := cacheKey{tenant: c.tenant, schema: known.schema, era: known.era, context: o.encoded}
-	var asked []*rosettev1.Question
-	var places []int
-	for i, q := range questions {
-		var hit bool
-		if key.question = q; o.bound == nil {
-			answers[i], hit = c.cache.get(key)
-		}
-		if !hit {
-			asked, places = append(asked, &rosettev1.Question{Object: q.Object, Permission: q.Permission, Subject: q.Subject}), append(places, i)
+	if o.bound == nil {
+		if cached, ok := c.cache.get(key, questions); ok {
+			return cached, nil
 		}
 	}
-	if len(asked) == 0 {
-		return answers, nil
+	asked := make([]*rosettev1.Question, len(questions))
+	for i, q := range questions {
+		asked[i] = &rosettev1.Question{Object: q.Object, Permission: q.Permission, Subject: q.Subject}
 	}
 	r, err := read(ctx, c, o, func(ctx context.Context, node rosettev1.AccessServiceClient, bound *rosettev1.Consistency) (*rosettev1.BatchCheckResponse, error) {
 		return node.BatchCheck(ctx, &rosettev1.BatchCheckRequest{Questions: asked, Context: o.context, Consistency: bound})
 	})
-	if err == nil && len(r.Decisions) != len(asked) {
-		err = errors.New("rosette: the node did not answer every question")
-	}
 	if err != nil {
-		return make([]bool, len(questions)), err
+		return answers, err
+	} else if len(r.Decisions) != len(asked) {
+		return answers, errors.New("rosette: the node did not answer every question")
 	}
 	key.schema = r.Revision.GetSchemaVersion()
-	for j, d := range r.Decisions {
-		i := places[j]
-		// An answer about the past says nothing of now.
-		if key.question, answers[i] = questions[i], d.Access == rosettev1.Access_ACCESS_ALLOWED; o.bound.GetAt() == "" && r.Revision.GetNumber() >= known.revision {
+	// An answer about the past says nothing of now.
+	current := o.bound.GetAt() == "" && r.Revision.GetNumber() >= known.revision
+	for i, d := range r.Decisions {
+		key.question, answers[i] = questions[i], d.Access == rosettev1.Access_ACCESS_ALLOWED
+		if current {
 			c.cache.put(key, answers[i], r.Revision.GetNumber(), began, d.CacheTtl.AsDuration())
 		}
 	}

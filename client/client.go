@@ -5,10 +5,10 @@
 //
 // A client spreads its calls over the nodes that it is given, and repeats a read
 // on another if the first fails or is slow. It carries the newest token that it
-// has seen, so it reads its own writes and never goes back in time.
+// has seen, so it reads its own writes, and no node takes it back in time.
 //
-// It fails closed: every error comes with a denial, and so does an answer that
-// depends on context that was not given. Errors are gRPC statuses.
+// It fails closed: every error comes with a denial, and an answer that depends on
+// context that was not given is a denial. An error from a node is a gRPC status.
 package client
 
 import (
@@ -27,8 +27,6 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
-
-	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // Config describes a client. Only Endpoints and Key are required.
@@ -38,8 +36,8 @@ type Config struct {
 	Tenant    string      // for the root key; any other has its own
 	TLS       *tls.Config // nil for none
 
-	// Timeout bounds a call whose context has no deadline, with its retries.
-	// The default is 10 seconds.
+	// Timeout bounds a call whose context has no deadline, with its retries. Each
+	// page of a list is a call. The default is 10 seconds.
 	Timeout time.Duration
 	// HedgeAfter is how long a read waits for one node before it also asks the
 	// next. The default is 50 milliseconds.
@@ -74,6 +72,9 @@ func New(config Config) (*Client, error) {
 	if len(config.Endpoints) == 0 || config.Key == "" {
 		return nil, errors.New("rosette: a client needs an endpoint and a key")
 	}
+	if min(config.Timeout, config.HedgeAfter, config.CacheTTL) < 0 || config.CacheSize < 0 {
+		return nil, errors.New("rosette: a client's durations and cache size cannot be negative")
+	}
 	config.Timeout, config.HedgeAfter = cmp.Or(config.Timeout, 10*time.Second), cmp.Or(config.HedgeAfter, 50*time.Millisecond)
 	p := &pool{config: config, cache: newCache(config.CacheSize, cmp.Or(config.CacheTTL, 5*time.Second))}
 	p.turn.Store(uint64(rand.Uint32()))
@@ -86,6 +87,7 @@ func New(config Config) (*Client, error) {
 	c := (&Client{pool: p}).Tenant(config.Tenant)
 	for _, endpoint := range config.Endpoints {
 		node, err := grpc.NewClient(endpoint, grpc.WithTransportCredentials(security),
+			grpc.WithDisableRetry(), // or a policy from DNS could send a write twice
 			grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnect, MinConnectTimeout: 5 * time.Second}),
 			grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 		if err != nil {
@@ -97,7 +99,8 @@ func New(config Config) (*Client, error) {
 }
 
 // Tenant returns the client of another tenant, for the root key. It shares the
-// connections and the cache, and has a token of its own.
+// connections and the cache, and has a token of its own, which is kept for good.
+// The empty name means the key's own tenant: for the root key, "default".
 func (c *Client) Tenant(name string) *Client {
 	found, _ := c.tenants.LoadOrStore(name, &Client{pool: c.pool, tenant: name, known: &knowledge{}})
 	return found.(*Client)
@@ -111,8 +114,8 @@ func (c *Client) Close() (err error) {
 	return err
 }
 
-// Token returns the newest token that the client has seen. Another client reads
-// this one's writes by giving it to [AtLeast].
+// Token returns the newest token that the client has seen, or "" if there is none.
+// Another client reads this one's writes by giving it to [AtLeast].
 func (c *Client) Token() string { return c.known.get().token }
 
 // begin adds the key, the tenant and a deadline to a call's context.
@@ -126,38 +129,4 @@ func (c *Client) begin(ctx context.Context) (context.Context, context.CancelFunc
 		return context.WithCancel(ctx)
 	}
 	return context.WithTimeout(ctx, c.config.Timeout)
-}
-
-// knowledge is what a client has learned of its tenant.
-type knowledge struct {
-	mu sync.Mutex
-	latest
-}
-
-type latest struct {
-	token            string
-	revision, schema uint64
-	// era rises whenever cached answers must not be used again.
-	era uint64
-}
-
-func (k *knowledge) get() latest {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.latest
-}
-
-func (k *knowledge) change(fn func(*latest)) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	fn(&k.latest)
-}
-
-func (k *knowledge) learn(r *rosettev1.Revision) {
-	k.change(func(l *latest) {
-		if r.GetNumber() > l.revision {
-			l.token, l.revision = r.Token, r.Number
-		}
-		l.schema = max(l.schema, r.GetSchemaVersion())
-	})
 }

@@ -3,9 +3,6 @@ package client
 import (
 	"log/slog"
 	"net/http"
-
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 )
 
 // Middleware lets a request through only if the answer to its question is yes.
@@ -22,7 +19,7 @@ func (c *Client) Middleware(question func(*http.Request) Question, opts ...Optio
 				case allowed:
 					next.ServeHTTP(w, r)
 					return
-				case err == nil || status.Code(err) == codes.InvalidArgument:
+				case err == nil || hasReason(err, "MALFORMED", "OVER_LIMIT", "WILDCARD"):
 					code = http.StatusForbidden
 				default:
 					slog.ErrorContext(r.Context(), "rosette: a check failed", "error", err)

@@ -1,8 +1,13 @@
 package client
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"math"
+	"strings"
 
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -25,8 +30,8 @@ type options struct {
 // Fresh reads all that was acknowledged before the call, and bypasses the cache.
 func Fresh() Option { return bounded(fullyConsistent()) }
 
-// AtLeast reads at a token or a position, such as "seq:42", or later, instead of
-// at the client's own token. It bypasses the cache.
+// AtLeast reads at a token or a position, such as "seq:42", or later, and no
+// earlier than the client's own token. It bypasses the cache.
 func AtLeast(bound string) Option { return bounded(atLeast(bound)) }
 
 // At reads at exactly a token or a position, and bypasses the cache.
@@ -34,10 +39,12 @@ func At(bound string) Option {
 	return bounded(&rosettev1.Consistency{Requirement: &rosettev1.Consistency_At{At: bound}})
 }
 
-// Context gives caveats their parameters: any values that encode as JSON.
+// Context gives caveats their parameters: any values that encode as JSON. An
+// integer of 2^53 or more is an error unless it is given as a string.
 func Context(values map[string]any) Option { return func(o *options) { o.values = values } }
 
-// Under keeps a list of objects to those beneath an ancestor, such as "project:apollo".
+// Under keeps a list of objects to those beneath an ancestor, such as
+// "project:apollo". On any other read it is an error.
 func Under(ancestor string) Option { return func(o *options) { o.under = ancestor } }
 
 // PageSize sets how many results of a list are fetched at once.
@@ -53,7 +60,25 @@ func atLeast(bound string) *rosettev1.Consistency {
 	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: bound}, UnlessStale: true}
 }
 
+// resuming returns the options for a page. A cursor pins its own revision, so the
+// client's token has no part in that read, nor in its failure.
+func (o options) resuming(cursor string) *options {
+	if cursor != "" {
+		o.bound = &rosettev1.Consistency{}
+	}
+	return &o
+}
+
+// optionsOf returns the options of any read but a list of objects.
 func optionsOf(given []Option) (*options, error) {
+	o, err := objectOptionsOf(given)
+	if err == nil && o.under != "" {
+		return nil, errors.New("rosette: Under applies only to a list of objects")
+	}
+	return o, err
+}
+
+func objectOptionsOf(given []Option) (*options, error) {
 	o := &options{}
 	for _, option := range given {
 		option(o)
@@ -62,11 +87,27 @@ func optionsOf(given []Option) (*options, error) {
 		return o, nil
 	}
 	encoded, err := json.Marshal(o.values)
-	if o.context, o.encoded = &(structpb.Struct{}), string(encoded); err == nil {
-		err = o.context.UnmarshalJSON(encoded)
+	if err == nil {
+		o.context, o.encoded = &structpb.Struct{}, string(encoded)
+		err = cmp.Or(requireExact(encoded), o.context.UnmarshalJSON(encoded))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("rosette: the context: %w", err)
 	}
 	return o, nil
+}
+
+// requireExact refuses an integer that would arrive as its neighbour, since
+// numbers travel as floats.
+func requireExact(encoded []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(encoded))
+	decoder.UseNumber()
+	for token, err := decoder.Token(); err == nil; token, err = decoder.Token() {
+		if n, ok := token.(json.Number); ok && !strings.ContainsAny(string(n), ".eE") {
+			if f, _ := n.Float64(); math.Abs(f) >= 1<<53 {
+				return fmt.Errorf("%s is too large for a number: give it as a string", n)
+			}
+		}
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"google.golang.org/grpc"
@@ -11,6 +12,10 @@ import (
 
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
+
+// ErrRepeated means that a change was ignored, because the tenant already had one
+// with its sequence. That is no failure if it was the same change.
+var ErrRepeated = errors.New("rosette: the sequence was already used, and the change was ignored")
 
 // A Change is one transaction. Every field is optional.
 type Change struct {
@@ -35,6 +40,9 @@ func (c *Client) Delete(ctx context.Context, tuples ...string) (string, error) {
 // Write applies a change, and returns the token after it. Without a sequence, it
 // is sent again only if it certainly has not arrived, since a second copy could
 // undo someone's later change. So after an error it may have been applied.
+//
+// With a sequence that was used before this call, it returns a token and
+// [ErrRepeated]. A repeat that this call's own retry may have caused is no error.
 func (c *Client) Write(ctx context.Context, change Change) (string, error) {
 	ctx, cancel := c.begin(ctx)
 	defer cancel()
@@ -42,21 +50,28 @@ func (c *Client) Write(ctx context.Context, change Change) (string, error) {
 	request := &rosettev1.WriteRequest{Entry: &rosettev1.Entry{
 		Sequence: change.Sequence, Schema: change.Schema, Touch: change.Touch, Delete: change.Delete, Actor: change.Actor, Reason: change.Reason,
 	}}
-	for first, attempt := int(c.turn.Add(1)%uint64(len(c.nodes))), 1; ; attempt++ {
+	var mayHaveArrived bool
+	for first, attempt := c.nextNode(), 1; ; attempt++ {
 		var reached peer.Peer
-		r, err := rosettev1.NewChangelogServiceClient(c.nodes[(first+attempt)%len(c.nodes)]).Write(ctx, request, grpc.Peer(&reached))
+		r, err := rosettev1.NewChangelogServiceClient(c.nodes[(first+attempt-1)%len(c.nodes)]).Write(ctx, request, grpc.Peer(&reached))
 		if err == nil {
-			c.known.learn(r.Revision)
-			return r.Revision.GetToken(), nil
+			c.known.change(func(l *latest) { l.learn(r.Revision) })
+			if r.Repeated && !mayHaveArrived {
+				err = ErrRepeated
+			}
+			return r.Revision.GetToken(), err
 		}
-		harmless := change.Sequence != 0 || reached.Addr == nil || hasReason(err, "OVERLOADED")
+		mayHaveArrived = mayHaveArrived || reached.Addr != nil && !hasReason(err, "OVERLOADED")
+		harmless := change.Sequence != 0 || !mayHaveArrived
 		if !harmless || !passing(err) && status.Code(err) != codes.Unknown || attempt == tries*len(c.nodes) {
 			return "", err
 		}
-		select {
-		case <-time.After(c.backOff(attempt)):
-		case <-ctx.Done():
-			return "", err
+		if attempt%len(c.nodes) == 0 { // every node has failed
+			select {
+			case <-time.After(time.Duration(attempt/len(c.nodes)) * backOff):
+			case <-ctx.Done():
+				return "", err
+			}
 		}
 	}
 }
