@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/rosette-index/rosette/ingest/internal/topic"
 )
@@ -17,8 +18,8 @@ type lossError struct {
 }
 
 func (e *lossError) Error() string {
-	return e.what + ". Entries may have been lost, so the feed is halted. To recover, bring each tenant up to date " +
-		"from its store of record, and then run \"rosette ingest reset\" to read from the topic's beginning"
+	return e.what + ". Entries may have been lost, so the feed is halted. To recover, run \"rosette ingest reset\" " +
+		"to read from the topic's beginning, and bring each tenant up to date from its store of record"
 }
 
 func isLoss(err error) bool {
@@ -115,7 +116,8 @@ func (f *Feed) verify(ctx context.Context, p *progress, e extent) error {
 }
 
 // Reset accepts that a halted feed has lost records, and goes on from the
-// beginning of what the topic has. It does nothing to a feed that has lost none.
+// beginning of what the topic has. Each fed tenant stays halted by itself, unless
+// it has been started since the loss. A feed that has lost nothing is left alone.
 func (f *Feed) Reset(ctx context.Context) (reset bool, err error) {
 	defer f.nudge()
 	err = f.change(func(p *progress) error {
@@ -131,11 +133,23 @@ func (f *Feed) Reset(ctx context.Context) (reset bool, err error) {
 		if !ok {
 			return err
 		}
+		doubtful := slices.DeleteFunc(f.sink.Tenants(), func(tenant string) bool {
+			return !f.Feeds(tenant, f.sink.View(tenant)) || p.backlog(tenant).Repaired
+		})
 		if reset = true; loss.replaced {
 			p.begin(f.topic.Name, e)
 		}
 		for i := range p.Cursors {
 			p.Cursors[i].Next = max(p.Cursors[i].Next, e.first[i])
+		}
+		for tenant := range p.Backlogs {
+			b := p.backlog(tenant)
+			b.Repaired = false
+			p.keep(tenant, b, 0)
+		}
+		for _, tenant := range doubtful {
+			b := p.backlog(tenant)
+			b.Halt, p.Backlogs[tenant] = &Halt{Kind: HaltLost, Cause: "the topic lost records that may have been this tenant's"}, b
 		}
 		f.logger.Warn("the feed was reset", "after", loss.what)
 		f.health.start()

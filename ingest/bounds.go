@@ -26,7 +26,9 @@ func (f *Feed) Halted(tenant string) error {
 	if err != nil {
 		return err
 	}
-	if b := p.Backlogs[tenant]; b != nil && b.Halt != nil {
+	if b := p.Backlogs[tenant]; p.lost(tenant) {
+		return errors.New("the tenant is halted: " + b.Halt.Cause)
+	} else if b != nil && b.Halt != nil {
 		return fmt.Errorf("the tenant is halted at %v: %s", b.Halt.Position(), b.Halt.Cause)
 	}
 	return nil
@@ -38,13 +40,13 @@ func (f *Feed) Fault() error { return f.health.fault() }
 // Starting reports whether the feed is running, and is yet to succeed or to fail.
 func (f *Feed) Starting() bool { return errors.Is(f.health.fault(), errStarting) }
 
-// Synced returns the latest time at which a tenant is known to have had all that
-// could be read of the topic. It is zero if there has been none.
+// Synced returns the latest time at which a tenant is known to have had all its
+// records in the topic. It is zero if there has been none.
 func (f *Feed) Synced(tenant string) time.Time {
 	// The time is read first, since the progress is then at least as new.
 	synced := f.health.syncedAt()
 	p, err := f.progress()
-	if err != nil {
+	if err != nil || p.lost(tenant) {
 		return time.Time{}
 	}
 	if b := p.Backlogs[tenant]; b != nil {
@@ -61,7 +63,7 @@ func (f *Feed) Synced(tenant string) time.Time {
 // each position. Call it before taking the view that should hold them.
 func (f *Feed) Reached(tenant string, positions ...Position) bool {
 	p, err := f.progress()
-	return err == nil && !slices.ContainsFunc(positions, func(at Position) bool { return p.next(tenant, at.Partition) <= at.Offset })
+	return err == nil && !p.lost(tenant) && !slices.ContainsFunc(positions, func(at Position) bool { return p.next(tenant, at.Partition) <= at.Offset })
 }
 
 // At returns, from a view that has reached a position, the view just after it.

@@ -75,6 +75,9 @@ func (f *Feed) Skip(ctx context.Context, tenant string, repairs ...*index.Transa
 		for _, tx := range repairs {
 			tx.Origin, sequence = index.Origin{Source: p.Source}, max(sequence, tx.Sequence)
 		}
+		if h.Kind == HaltLost {
+			return repairs, nil
+		}
 		mark := b.Bookmarks[h.Partition]
 		defer func() { b.Bookmarks[h.Partition] = mark }()
 		switch {
@@ -128,7 +131,7 @@ func (f *Feed) Start(ctx context.Context, tenant string, sequence uint64, from .
 			}
 			b.Bookmarks[at.Partition] = bookmark{Offset: at.Offset}
 		}
-		if b.Halt = nil; p.Source == 0 {
+		if b.Halt, b.Repaired = nil, isLoss(f.Fault()); p.Source == 0 {
 			return nil, errStarting
 		}
 		return []*index.Transaction{{Sequence: sequence, AllowGap: true, Origin: index.Origin{Source: p.Source, Handover: true}}}, nil

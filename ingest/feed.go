@@ -18,6 +18,8 @@ import (
 
 // A Sink is where a feed applies what it reads, and keeps its progress.
 type Sink interface {
+	// Tenants returns the names of all that have been written.
+	Tenants() []string
 	// View returns a tenant's newest revision.
 	View(tenant string) index.View
 	// Progress returns what Commit last stored, with a version that changes

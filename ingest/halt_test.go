@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/ingest"
@@ -200,6 +201,19 @@ func (r *rig) wantFeedHalt(mention string) {
 	acme.Want("doc:b#view@user:ann", remote.AtLeast("seq:0"), denied)
 	_, err = acme.Ingest.ResetIngest(r.t.Context(), &rosettev1.ResetIngestRequest{})
 	check(r.t, err)
+
+	// The reset alone must not make a tenant current: it may have lost a revocation.
+	eventually(r.t, func() error {
+		for _, bound := range []*v1.Consistency{nil, remote.FullyConsistent()} {
+			if access, err := acme.Ask(viewA, bound); err == nil {
+				r.t.Fatalf("after the reset, at %v, it is %v", bound, access)
+			} else if !strings.Contains(err.Error(), "may have been this tenant's") {
+				return err
+			}
+		}
+		return nil
+	})
+	r.skip("acme")
 }
 
 func TestExpiredOffsetHaltsTheFeed(t *testing.T) {

@@ -11,6 +11,29 @@ import (
 	"github.com/rosette-index/rosette/index"
 )
 
+// Place returns where the feed is in the topic, for [Feed.Begin] by another. It is
+// empty if the feed has never read anything.
+func (f *Feed) Place() ([]byte, error) {
+	p, err := f.progress()
+	if err != nil || p.Source == 0 {
+		return nil, err
+	}
+	return json.Marshal(progress{Topic: p.Topic, Source: p.Source, Cursors: p.Cursors})
+}
+
+// Begin has a feed that has never read anything start from another's place, and
+// not from the topic's beginning.
+func (f *Feed) Begin(ctx context.Context, place []byte) error {
+	return f.change(func(p *progress) error {
+		if p.Source != 0 || len(place) == 0 {
+			return nil
+		} else if err := json.Unmarshal(place, p); err != nil {
+			return fmt.Errorf("read a place in the topic: %w", err)
+		}
+		return f.commit(ctx, p)
+	})
+}
+
 // Handoff returns a tenant's place in the topic, for [Feed.Adopt] by the feed of
 // another sink. It must be taken before the copy of the tenant that goes with it.
 // It is empty if the feed has never read anything.
@@ -22,6 +45,9 @@ func (f *Feed) Handoff(tenant string) ([]byte, error) {
 	}
 	// A halt is left behind. If it still holds, it will be found again.
 	b := &backlog{Bookmarks: map[int32]bookmark{}, Forgiven: p.backlog(tenant).Forgiven}
+	if p.lost(tenant) { // but nothing would find this one
+		b.Halt = p.Backlogs[tenant].Halt
+	}
 	for i := range int32(len(p.Cursors)) {
 		b.Bookmarks[i] = bookmark{Offset: p.next(tenant, i), Since: synced}
 	}

@@ -16,8 +16,9 @@ var (
 
 // health is how well the feed is keeping up. None of it is stored.
 type health struct {
-	// synced is the latest time such that the cursors are past all that could
-	// be read then, or nil if there has been none.
+	// synced is the latest time such that the cursors are past all that the
+	// topic had then, or nil if there has been none. Committed records behind an
+	// open transaction hold it back, since one may be a revocation.
 	synced atomic.Pointer[time.Time]
 
 	mu         sync.Mutex
@@ -32,7 +33,7 @@ type partitionHealth struct {
 	goal   sighting // the oldest that the cursor has not reached
 }
 
-// A sighting is how far a partition could be read at some time.
+// A sighting is where a partition ended at some time.
 type sighting struct {
 	end  int64
 	time time.Time
@@ -78,14 +79,14 @@ func (h *health) passed(stretches []*stretch) {
 	defer h.mu.Unlock()
 	for _, s := range stretches {
 		p := &h.partitions[s.Partition]
-		p.end = s.Stable
+		p.end = s.End
 		if s.Next >= p.goal.end {
 			if p.goal.time.After(p.synced) {
 				p.synced = p.goal.time
 			}
-			p.goal = sighting{s.Stable, s.Asked}
+			p.goal = sighting{s.End, s.Asked}
 		}
-		if s.Next >= s.Stable {
+		if s.Next >= s.End {
 			p.synced = s.Asked
 		}
 	}

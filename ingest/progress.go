@@ -44,6 +44,8 @@ type backlog struct {
 	// Sequences up to Forgiven may be missing, because records were skipped
 	// whose sequence could not be read.
 	Forgiven uint64 `json:"forgiven,omitzero"`
+	// Repaired is set if the tenant was started while the whole feed was halted.
+	Repaired bool `json:"repaired,omitzero"`
 }
 
 // A bookmark is where a tenant reads on from in one partition.
@@ -74,6 +76,7 @@ const (
 	HaltGap       HaltKind = "gap"       // an entry before it is missing
 	HaltUnordered HaltKind = "unordered" // nothing orders it among the tenant's records in other partitions
 	HaltExpired   HaltKind = "expired"   // the topic has lost records that the tenant needs
+	HaltLost      HaltKind = "lost"      // the feed was reset past records that may have been the tenant's
 )
 
 // Position returns the position of the record.
@@ -119,9 +122,15 @@ func (p *progress) keep(tenant string, b *backlog, sequence uint64) {
 	maps.DeleteFunc(b.Bookmarks, func(partition int32, mark bookmark) bool {
 		return int(partition) < len(p.Cursors) && mark.Offset == p.Cursors[partition].Next
 	})
-	if p.Backlogs[tenant] = b; b.Halt == nil && len(b.Bookmarks) == 0 && b.Forgiven <= sequence {
+	if p.Backlogs[tenant] = b; b.Halt == nil && len(b.Bookmarks) == 0 && b.Forgiven <= sequence && !b.Repaired {
 		delete(p.Backlogs, tenant)
 	}
+}
+
+// lost reports whether a tenant may lack records that its bookmarks do not show.
+func (p *progress) lost(tenant string) bool {
+	b := p.Backlogs[tenant]
+	return b != nil && b.Halt != nil && b.Halt.Kind == HaltLost
 }
 
 // next returns the offset below which a tenant has all its records of a partition.

@@ -79,6 +79,9 @@ func (s *session) read(ctx context.Context, from []topic.Position) error {
 		heard = time.Now()
 		stretches := make([]*stretch, len(chunks))
 		for i, c := range chunks {
+			if c.End, err = s.committedEnd(ctx, c); err != nil {
+				return err
+			}
 			stretches[i] = understand(c)
 			from[slices.IndexFunc(from, func(p topic.Position) bool { return p.Partition == c.Partition })].Offset = c.Next
 		}
@@ -90,6 +93,19 @@ func (s *session) read(ctx context.Context, from []topic.Position) error {
 		// The first partition asked for is served first, so they take turns.
 		from = append(from[1:], from[0])
 	}
+}
+
+// committedEnd returns how far a partition must be read to be current. An open
+// transaction that blocks it counts only if something committed lies behind.
+func (s *session) committedEnd(ctx context.Context, c topic.Chunk) (int64, error) {
+	if c.From != c.Stable || c.Stable >= c.End {
+		return c.End, nil
+	}
+	held, _, err := s.topic.Held(ctx, topic.Position{Partition: c.Partition, Offset: c.Stable}, c.End, func(topic.Record) bool { return true })
+	if held {
+		return c.End, err
+	}
+	return c.Stable, err
 }
 
 // follow applies what the readers bring, and in between tends to backlogs.

@@ -65,6 +65,8 @@ func (h *Halt) Advice() string {
 		return "Skip the record if it is a stray. If the tenant has moved to this partition for good, start it again."
 	case HaltExpired:
 		return "Bring the tenant up to date from its store of record and start it again, or skip to go on without what has expired."
+	case HaltLost:
+		return "Retry with the entries that it lacks (--with FILE), or skip if it lacks none."
 	default:
 		return "Skip the record, with a corrected copy of it if there is one (--with FILE)."
 	}

@@ -89,17 +89,22 @@ func (t *turn) takeNext() bool {
 		return false
 	}
 	it := next.items[next.head]
-	if repeat := it.err == nil && it.sequence != 0 && it.sequence <= t.sequence; !repeat {
+	repeat := it.err == nil && it.sequence != 0 && it.sequence <= t.sequence
+	if !repeat {
 		if t.halt = t.obstacle(it); t.halt != nil {
 			return false
 		}
 		if !slices.Contains(t.partitions, it.Partition) {
 			t.partitions = append(t.partitions, it.Partition)
 		}
-		t.sequence, t.unsequenced, t.fed = max(t.sequence, it.sequence), t.unsequenced || it.sequence == 0, true
+		t.sequence, t.unsequenced = max(t.sequence, it.sequence), t.unsequenced || it.sequence == 0
 	}
-	it.tx.Origin = index.Origin{Source: t.progress.Source, Record: true, Partition: it.Partition, Offset: it.Offset}
-	t.Transactions, t.taken = append(t.Transactions, it.tx), append(t.taken, it)
+	tx := it.tx
+	tx.Origin = index.Origin{Source: t.progress.Source, Record: true, Partition: it.Partition, Offset: it.Offset}
+	if repeat && !t.fed { // it changes no tuple, and still shows who writes them
+		tx = &index.Transaction{Origin: index.Origin{Source: t.progress.Source, Handover: true}}
+	}
+	t.Transactions, t.taken, t.fed = append(t.Transactions, tx), append(t.taken, it), true
 	next.head++
 	return true
 }

@@ -237,6 +237,9 @@ func (s *Shard) View(tenant string) index.View { return s.db.View(tenant, time.N
 // Copy pins a tenant as the replica has it, or returns nil if it has none.
 func (s *Shard) Copy(tenant string) *index.Copy { return s.db.Copy(tenant) }
 
+// Tenants returns the names of the tenants that the replica has.
+func (s *Shard) Tenants() []string { return s.db.Tenants() }
+
 // Applied returns the position in the log of the last entry that the index holds.
 func (s *Shard) Applied() uint64 { return s.db.Applied() }
 

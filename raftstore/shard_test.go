@@ -206,6 +206,17 @@ func TestSnapshotCarriesTheIndexAsItIsWhenSent(t *testing.T) {
 	if err := receive(data[:len(data)-1]); err == nil || receiver.last != nil {
 		t.Errorf("a snapshot that was cut short: %v", err)
 	}
+	before := to.db.Applied()
+	for i := range data {
+		data[i] ^= 0x10
+		if err := receive(data); err == nil || !strings.HasPrefix(err.Error(), "restore: ") || receiver.last != nil {
+			t.Fatalf("a snapshot with byte %d changed: %v", i, err)
+		}
+		data[i] ^= 0x10
+	}
+	if to.db.Applied() != before {
+		t.Error("a corrupt snapshot changed the index")
+	}
 	check(t, receive(data))
 	wantDocs(t, to, "a b")
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -37,18 +38,24 @@ func backupCommand() *cobra.Command {
 			return errors.Join(err, os.Remove(f.Name()))
 		}
 		cl.print(summary, fmt.Sprintf("backed up %s in %s", count(summary.Tenants, "tenant", "tenants"), humanize.IBytes(uint64(summary.Bytes))))
+		if len(summary.Missing) > 0 {
+			return fmt.Errorf("the backup lacks these tenants, of which no replica answers: %s", strings.Join(summary.Missing, " "))
+		}
 		return nil
 	})
 }
 
 type backupSummary struct {
-	Tenants int   `json:"tenants"`
-	Bytes   int64 `json:"bytes"`
+	Tenants int      `json:"tenants"`
+	Bytes   int64    `json:"bytes"`
+	Missing []string `json:"missing,omitempty"`
 }
 
 func download(ctx context.Context, cl *client, request *rosettev1.BackupRequest, f *os.File) (backupSummary, error) {
+	var missing []string
 	for r, err := range remote.Each(cl.Cluster.Backup(ctx, request)) {
 		if err == nil {
+			missing = append(missing, r.Missing...)
 			_, err = f.Write(r.Data)
 		}
 		if err != nil {
@@ -58,7 +65,9 @@ func download(ctx context.Context, cl *client, request *rosettev1.BackupRequest,
 	if err := f.Sync(); err != nil {
 		return backupSummary{}, err
 	}
-	return checkBackup(f)
+	summary, err := checkBackup(f)
+	summary.Missing = missing
+	return summary, err
 }
 
 // checkBackup reads a whole backup, and leaves the file at its start.

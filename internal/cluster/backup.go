@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -8,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/rosette-index/rosette/internal/archive"
@@ -18,6 +20,9 @@ import (
 type backupHeader struct {
 	ID    string    `json:"id"`
 	Taken time.Time `json:"taken"`
+	// Place is a point in the topic before the first record of any tenant that
+	// is too new for the backup.
+	Place []byte `json:"place,omitempty"`
 }
 
 // A backedTenant is the frame before a tenant's parcels.
@@ -38,60 +43,87 @@ type copyRequest struct {
 const copyPath = "/copy"
 
 // Backup writes every tenant, each as it is at one moment no earlier than the
-// call, with its history, keys and quota. With stale, it takes what the replicas
-// that it can reach have, and so needs no quorum.
-func (n *Node) Backup(ctx context.Context, w io.Writer, stale bool) error {
-	catalog := n.replica(catalogShard)
-	if !stale || catalog == nil {
-		var err error
-		if catalog, err = n.syncCatalog(ctx); err != nil {
-			return err
-		}
+// call, with its history, keys and quota. With stale, it takes each from the
+// furthest replica that answers, and so needs no quorum. It then returns the
+// tenants that it has left out, for lack of any replica.
+func (n *Node) Backup(ctx context.Context, w io.Writer, stale bool) (missing []string, err error) {
+	b := backup{Node: n, out: archive.NewWriter(w)}
+	header, catalog := backupHeader{ID: rand.Text(), Taken: time.Now().UTC()}, n.replica(catalogShard)
+	if stale && catalog != nil {
+		b.stale = n.Status(ctx).Shards
+	} else if header.Place, err = n.feedPlace(ctx); err != nil {
+		return nil, err
+	} else if catalog, err = n.syncCatalog(ctx); err != nil {
+		return nil, err
 	}
 	keys := map[string][]*Key{}
 	for _, k := range catalog.keys("") {
 		keys[k.Tenant] = append(keys[k.Tenant], k)
 	}
-	out := archive.NewWriter(w)
-	if err := out.Write(archive.Header, encode("", backupHeader{rand.Text(), time.Now().UTC()}).Value); err != nil {
-		return err
+	if err := b.out.Write(archive.Header, encode("", header).Value); err != nil {
+		return nil, err
 	}
 	for _, listed := range catalog.tenants() {
-		if err := n.backUpTenant(ctx, out, listed.Name, keys[listed.Name], stale); err != nil {
-			return fmt.Errorf("back up tenant %q: %w", listed.Name, err)
+		if started, err := b.tenant(ctx, listed.Name, keys[listed.Name]); err != nil && (started || !stale || ctx.Err() != nil) {
+			return nil, fmt.Errorf("back up tenant %q: %w", listed.Name, err)
+		} else if err != nil {
+			missing = append(missing, listed.Name)
 		}
 	}
-	return out.Write(archive.End, nil)
+	return missing, b.out.Write(archive.End, nil)
 }
 
-// backUpTenant tries the tenant's replicas until one starts to answer, following
-// it if it moves.
-func (n *Node) backUpTenant(ctx context.Context, out *archive.Writer, name string, keys []*Key, stale bool) (err error) {
-	started := false
+// A backup is one that is being written.
+type backup struct {
+	*Node
+	out   *archive.Writer
+	stale []ShardStatus // nil unless stale replicas will do
+}
+
+// sources returns the members to ask for a shard's tenants, the best first.
+func (b backup) sources(shard int) (members []string) {
+	if b.stale == nil {
+		return append([]string{b.self.Member}, b.elsewhere(shard, "").Members...)
+	} else if shard >= len(b.stale) {
+		return nil
+	}
+	for _, r := range slices.SortedFunc(slices.Values(b.stale[shard].Replicas), func(a, b ReplicaStatus) int { return cmp.Compare(a.Lag, b.Lag) }) {
+		if info := b.layout().node(r.Node); info != nil && r.Applied > 0 {
+			members = append(members, info.Member)
+		}
+	}
+	return members
+}
+
+// tenant tries a tenant's replicas until one starts to answer, following it if it moves.
+func (b backup) tenant(ctx context.Context, name string, keys []*Key) (started bool, err error) {
 	emit := func(kind archive.Kind, payload []byte) error {
 		started = true
-		return out.Write(kind, payload)
+		return b.out.Write(kind, payload)
 	}
 	for range 3 {
-		t := n.Tenant(name)
+		t := b.Tenant(name)
 		if t == nil || t.Closed != "" {
-			return nil
+			return false, nil
 		}
-		request := copyRequest{t, keys, stale}
-		err = n.copyTenant(ctx, request, emit)
-		for _, member := range n.elsewhere(t.Shard, "").Members {
-			if err != nil && !started {
-				err = n.copyFrom(ctx, member, request, emit)
+		request := copyRequest{t, keys, b.stale != nil}
+		err = unavailable("no replica of %s answers", shardName(t.Shard))
+		for _, member := range b.sources(t.Shard) {
+			if err == nil || started {
+				break
+			} else if member == b.self.Member {
+				err = b.copyTenant(ctx, request, emit)
+			} else {
+				err = b.copyFrom(ctx, member, request, emit)
 			}
 		}
-		if err == nil || started || stale {
-			return err
-		}
-		if _, err := n.syncCatalog(ctx); err != nil {
-			return err
+		if err == nil || started || request.Stale {
+			break
+		} else if _, err := b.syncCatalog(ctx); err != nil {
+			return false, err
 		}
 	}
-	return err
+	return started, err
 }
 
 func (n *Node) copyTenant(ctx context.Context, request copyRequest, emit func(archive.Kind, []byte) error) (err error) {

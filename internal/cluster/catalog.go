@@ -42,6 +42,8 @@ func (n *Node) changeCatalog(ctx context.Context, fn func(catalog *Replica) (raf
 		command, err := fn(catalog)
 		if err != nil || len(command.Set) == 0 {
 			return err
+		} else if err := n.seedNewShards(ctx, &command); err != nil {
+			return err
 		}
 		if _, err = n.do(ctx, catalogShard, command); err == nil {
 			_, err = n.syncCatalog(ctx)

@@ -3,6 +3,7 @@ package cluster_test
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -162,6 +163,27 @@ func TestTwoNodesCannotShareAnID(t *testing.T) {
 	twin := nodetest.Launch(t, server.Config{Config: cluster.Config{ID: "n1", Key: "root", Listen: "127.0.0.1:0", Join: []string{f.configs["n1"].Listen}}})
 	if err := twin.Wait(f.context()); err == nil || !strings.Contains(err.Error(), "its own --node-id") {
 		t.Errorf("the second node: %v", err)
+	}
+}
+
+func TestAStrangerCannotJoin(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, 1, cluster.Config{})
+	path := filepath.Join(t.TempDir(), "log")
+	log, err := os.Create(path)
+	check(t, err)
+	t.Cleanup(func() { check(t, log.Close()) })
+	nodetest.Launch(t, server.Config{Config: cluster.Config{
+		ID: "n2", Key: "guess", Listen: "127.0.0.1:0", Join: []string{f.configs["n1"].Listen}, Logger: slog.New(slog.NewTextHandler(log, nil)),
+	}})
+	eventually(t, func() error {
+		if text, err := os.ReadFile(path); err != nil || !strings.Contains(string(text), "another cluster key") {
+			return fmt.Errorf("the stranger's log is %q", text)
+		}
+		return nil
+	})
+	if nodes := f.nodes["n1"].Cluster.Status(f.context()).Nodes; len(nodes) != 1 {
+		t.Errorf("the cluster has %v", nodes)
 	}
 }
 

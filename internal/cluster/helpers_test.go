@@ -37,7 +37,7 @@ type fleet struct {
 }
 
 // newFleet forms a cluster of the nodes n1, n2 and so on.
-func newFleet(t *testing.T, size int, base cluster.Config) *fleet {
+func newFleet(t *testing.T, size int, base cluster.Config, each ...func(*cluster.Config)) *fleet {
 	base.Key, base.MaxStaleness = "root", 2*time.Second
 	f := &fleet{t: t, base: base, configs: map[string]server.Config{}, nodes: map[string]*server.Node{}}
 	for i := range size {
@@ -45,6 +45,9 @@ func newFleet(t *testing.T, size int, base cluster.Config) *fleet {
 	}
 	for _, seed := range base.Initial {
 		base.ID, base.Listen, base.Dir = seed.ID, seed.Address, t.TempDir()
+		for _, change := range each {
+			change(&base)
+		}
 		f.configs[seed.ID] = server.Config{Config: base}
 		f.launch(seed.ID)
 	}
@@ -57,6 +60,16 @@ func (f *fleet) launch(id string) { f.nodes[id] = nodetest.Launch(f.t, f.configs
 func (f *fleet) stop(id string) {
 	check(f.t, f.nodes[id].Close())
 	delete(f.nodes, id)
+}
+
+// reconfigure starts a node again with other settings.
+func (f *fleet) reconfigure(id string, change func(*cluster.Config)) {
+	f.stop(id)
+	config := f.configs[id]
+	change(&config.Config)
+	f.configs[id] = config
+	f.launch(id)
+	f.settle()
 }
 
 // join adds a node by way of another.

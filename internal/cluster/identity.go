@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"regexp"
 	"strings"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
@@ -82,7 +83,18 @@ func (self identity) save(c Config) error {
 	if err := errors.Join(json.NewEncoder(f).Encode(self), f.Sync(), f.Close()); err != nil {
 		return err
 	}
-	return errors.Join(c.FS.Rename(path+".new", path), syncDir(c.FS, c.Dir), syncDir(c.FS, c.FS.PathDir(c.Dir)))
+	return errors.Join(c.FS.Rename(path+".new", path), syncDir(c.FS, c.Dir), syncAncestors(c.FS, c.Dir))
+}
+
+// syncAncestors makes the path to a new directory durable, however much of it is
+// new. What cannot be read or synced was not made here.
+func syncAncestors(files vfs.FS, path string) error {
+	for parent := files.PathDir(path); parent != path; path, parent = parent, files.PathDir(parent) {
+		if err := syncDir(files, parent); err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EINVAL) && !errors.Is(err, syscall.EROFS) {
+			return err
+		}
+	}
+	return nil
 }
 
 func syncDir(fs vfs.FS, path string) error {

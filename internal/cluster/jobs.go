@@ -80,27 +80,70 @@ func (r *Replica) deleteTenant(ctx context.Context, j *job) error {
 			return err
 		}
 	}
-	return r.node.finish(ctx, j, raftstore.Record{Name: tenantRecord + j.Tenant})
+	// The name is freed only once nothing of the tenant can come back. The layout is
+	// written again, so that no shard is added from a place that was found before.
+	layout := r.node.replica(catalogShard).Record(layoutRecord)
+	if err := r.sweep(ctx, j, decode[Layout](layout)); err != nil {
+		return err
+	}
+	command := j.removal()
+	command.Expect = append(command.Expect, layout.Unchanged())
+	command.Set = append(command.Set, raftstore.Record{Name: tenantRecord + j.Tenant}, raftstore.Record{Name: layoutRecord, Value: layout.Value})
+	_, err := r.node.do(ctx, catalogShard, command)
+	return err
 }
 
-// evict drops a tenant's data from the shard, if its home is still as stored.
-func (r *Replica) evict(ctx context.Context, j *job, stored raftstore.Record) error {
-	_, err := raftstore.Command{
+// sweep clears a deleted tenant from the other shards: their feeds must pass its
+// records, and they must drop what a failed move has left.
+func (r *Replica) sweep(ctx context.Context, j *job, layout *Layout) error {
+	if err := r.awaitOtherFeeds(ctx, j.Tenant, layout); err != nil {
+		return err
+	}
+	t := r.node.Tenant(j.Tenant)
+	if t == nil {
+		return errOver
+	}
+	for _, shard := range t.Strays {
+		stored, err := recordCall.atLeader(ctx, r.node, shard, homeRecord+j.Tenant)
+		if err != nil {
+			return err
+		} else if h := decode[home](stored); h == nil || h.Incarnation > j.Incarnation {
+			continue
+		}
+		if _, err := r.node.do(ctx, shard, j.eviction(stored)); err != nil {
+			return err
+		} else if _, err := steerCall.atLeader(ctx, r.node, shard, Steering{Action: adopt, Tenant: j.Tenant}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// eviction drops a tenant's data from a shard, if its home is still as stored.
+func (j *job) eviction(stored raftstore.Record) raftstore.Command {
+	return raftstore.Command{
 		Expect:   []raftstore.Record{stored.Unchanged()},
 		Transfer: &index.Transfer{Tenant: j.Tenant, Drop: true},
 		Set:      []raftstore.Record{home{Incarnation: j.Incarnation, State: gone, Job: j.id}.record(j.Tenant)},
-	}.Do(ctx, r.Propose)
-	if err != nil {
+	}
+}
+
+func (r *Replica) evict(ctx context.Context, j *job, stored raftstore.Record) error {
+	if _, err := j.eviction(stored).Do(ctx, r.Propose); err != nil {
 		return err
 	}
 	return r.feed.Adopt(ctx, j.Tenant, nil)
 }
 
-// finish removes a job from the catalog, and sets records with that.
-func (n *Node) finish(ctx context.Context, j *job, records ...raftstore.Record) error {
-	_, err := n.do(ctx, catalogShard, raftstore.Command{
+// removal takes the job out of the catalog.
+func (j *job) removal() raftstore.Command {
+	return raftstore.Command{
 		Expect: []raftstore.Record{{Name: jobRecord + j.Tenant, Version: j.id}},
-		Set:    append(records, raftstore.Record{Name: jobRecord + j.Tenant}),
-	})
+		Set:    []raftstore.Record{{Name: jobRecord + j.Tenant}},
+	}
+}
+
+func (n *Node) finish(ctx context.Context, j *job) error {
+	_, err := n.do(ctx, catalogShard, j.removal())
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/rosette-index/rosette/index"
@@ -176,10 +177,21 @@ func (m move) complete(ctx context.Context) error {
 }
 
 // callOff ends a move whose source is active. What the target cannot be told to
-// drop now, the next move there drops.
+// drop now, the next move there drops, or the tenant's deletion.
 func (m move) callOff(ctx context.Context) error {
-	if m.claimTarget(ctx, gone, m.Record(homeRecord+m.Tenant).Version) == nil {
-		_, _ = steerCall.atLeader(ctx, m.node, m.To, Steering{Action: adopt, Tenant: m.Tenant})
+	err := m.claimTarget(ctx, gone, m.Record(homeRecord+m.Tenant).Version)
+	if err == nil {
+		_, err = steerCall.atLeader(ctx, m.node, m.To, Steering{Action: adopt, Tenant: m.Tenant})
+	}
+	if err != nil {
+		err := m.node.changeTenant(ctx, m.Tenant, func(t *Tenant) {
+			if !slices.Contains(t.Strays, m.To) {
+				t.Strays = append(t.Strays, m.To)
+			}
+		})
+		if err != nil {
+			return err
+		}
 	}
 	m.node.logger.Error("gave up moving a tenant, which stays where it is", "tenant", m.Tenant, "to", m.To)
 	return m.node.finish(ctx, m.job)

@@ -139,7 +139,9 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	old.stop("n2")
 	old.launch("n3")
 	var backup bytes.Buffer
-	check(t, old.nodes["n3"].Cluster.Backup(old.context(), &backup, true))
+	if missing, err := old.nodes["n3"].Cluster.Backup(old.context(), &backup, true); err != nil || missing != nil {
+		t.Fatalf("the backup lacks %v: %v", missing, err)
+	}
 
 	f := newFleet(t, 1, cluster.Config{})
 	restore := func(data []byte) error {
@@ -162,12 +164,7 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	}
 
 	// The fed tenant reads on from where its backup was.
-	f.stop("n1")
-	config := f.configs["n1"]
-	config.Kafka = kafka
-	f.configs["n1"] = config
-	f.launch("n1")
-	f.settle()
+	f.reconfigure("n1", func(c *cluster.Config) { c.Kafka = kafka })
 	f.at("n1", "fed").Want(viewA, remote.FullyConsistent(), denied)
 	f.at("n1", "fed").Want(viewA, remote.At(position), allowed)
 	f.verify("n1")

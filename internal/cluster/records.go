@@ -14,6 +14,7 @@ const (
 	tenantRecord = "tenant/" // catalog, by name: a Tenant
 	jobRecord    = "job/"    // catalog, by tenant: a job
 	keyRecord    = "key/"    // catalog, by id: a Key
+	seedRecord   = "seed/"   // catalog, by shard: where its feed begins
 	homeRecord   = "home/"   // shard, by tenant: a home
 	feedRecord   = "feed"    // shard: its feed's progress
 )

@@ -110,7 +110,7 @@ func (r *Replica) lead(ctx context.Context) {
 		var duties sync.WaitGroup
 		duties.Go(func() { r.reconcile(leading) })
 		if r.id != catalogShard {
-			duties.Go(func() { r.feed.Run(leading) })
+			duties.Go(func() { r.runFeed(leading) })
 			duties.Go(func() { r.runJobs(leading) })
 		}
 		_ = r.Await(ctx, func() bool { return term == 0 || r.Term() != term }) // or the replica stops

@@ -22,7 +22,10 @@ func (n *Node) Restore(ctx context.Context, r io.Reader) (tenants int, err error
 	err = archive.Read(r, func(kind archive.Kind, payload []byte) error {
 		switch {
 		case kind == archive.Header:
-			return json.Unmarshal(payload, &s.header)
+			if err := json.Unmarshal(payload, &s.header); err != nil {
+				return err
+			}
+			return n.beginFeeds(ctx, s.header.Place)
 		case kind == archive.Tenant && s.header.ID != "":
 			tenants++
 			if err := s.finish(ctx); err != nil {
@@ -76,6 +79,8 @@ func (s *restoration) begin(ctx context.Context, payload []byte) error {
 	err := s.changeCatalog(ctx, func(catalog *Replica) (command raftstore.Command, err error) {
 		if t := s.Tenant(name); t == nil {
 			err = create(catalog, Tenant{Name: name, Quota: s.backed.Quota, Closed: beingRestored, Backup: s.header.ID}, Placement{}, &command)
+		} else if t.Backup != s.header.ID && s.config.Kafka.Topic != "" {
+			err = refuse(Exists, "there already is a tenant %q, perhaps from the topic: restore into a new cluster, and give it the --kafka flags only afterwards", name)
 		} else if t.Backup != s.header.ID {
 			err = refuse(Exists, "there already is a tenant %q: delete it, or restore into a new cluster", name)
 		}

@@ -32,12 +32,15 @@ const (
 	Release Action = "release"
 	reset   Action = "reset"
 	adopt   Action = "adopt"
+	begin   Action = "begin"
+	locate  Action = "locate"
 )
 
 // Steered says what an order did.
 type Steered struct {
 	Halt  *ingest.Halt // the one that it ended
 	Reset bool
+	Place []byte
 }
 
 // Steer gives an order about one tenant to the feed of its shard.
@@ -95,6 +98,10 @@ func (r *Replica) steer(ctx context.Context, s Steering) (done Steered, err erro
 		err = r.feed.Release(ctx, s.Tenant)
 	case reset:
 		done.Reset, err = r.feed.Reset(ctx)
+	case begin:
+		err = r.feed.Begin(ctx, s.Handoff)
+	case locate:
+		done.Place, err = r.feed.Place()
 	case adopt:
 		err = r.feed.Adopt(ctx, s.Tenant, s.Handoff)
 	}

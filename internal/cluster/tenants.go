@@ -23,6 +23,7 @@ type Tenant struct {
 	// Closed says why it cannot be used: it is being deleted, or restored.
 	Closed string `json:"closed,omitempty"`
 	Backup string `json:"backup,omitempty"` // the one that it was restored from
+	Strays []int  `json:"strays,omitempty"` // shards where a failed move may have left a copy
 }
 
 // A Quota limits a tenant. Zero is no limit.

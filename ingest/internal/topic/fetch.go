@@ -40,9 +40,10 @@ type Chunk struct {
 	Partition  int32
 	From, Next int64
 	Records    []Record
-	// Stable is how far the partition could be read, at some time after Asked.
-	Stable int64
-	Asked  time.Time
+	// At some time after Asked, the partition ended at End and could be read up
+	// to Stable. Between them is an open transaction, and whatever follows it.
+	Stable, End int64
+	Asked       time.Time
 }
 
 // An OutOfRangeError means that a partition does not have an offset.
@@ -73,7 +74,7 @@ func (t *Topic) Fetch(ctx context.Context, from []Position, wait time.Duration) 
 		if r == nil {
 			continue
 		}
-		c := Chunk{Partition: r.Partition, From: from[i].Offset, Next: from[i].Offset, Stable: r.LastStableOffset, Asked: asked}
+		c := Chunk{Partition: r.Partition, From: from[i].Offset, Next: from[i].Offset, Stable: r.LastStableOffset, End: r.HighWatermark, Asked: asked}
 		if err := c.read(r, &room); err != nil {
 			return nil, fmt.Errorf("partition %d, offset %d: %w", c.Partition, c.Next, err)
 		}

@@ -55,10 +55,13 @@ func (nodes) Verify(ctx context.Context, _ *rosettev1.VerifyRequest) (*rosettev1
 func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_BackupServer) error {
 	ctx := stream.Context()
 	out := bufio.NewWriterSize(backupWriter{stream}, 256<<10)
-	if err := service.CallerOf(ctx).Node().Backup(ctx, out, r.Stale); err != nil {
+	missing, err := service.CallerOf(ctx).Node().Backup(ctx, out, r.Stale)
+	if err != nil {
+		return err
+	} else if err := out.Flush(); err != nil {
 		return err
 	}
-	return out.Flush()
+	return stream.Send(&rosettev1.BackupResponse{Missing: missing})
 }
 
 type backupWriter struct {

@@ -8,9 +8,11 @@ import (
 	_ "embed"
 	"errors"
 	"io"
+	"maps"
 	"math"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
@@ -29,6 +31,21 @@ var openAPI []byte
 
 type api struct{ access rosettev1.AccessServiceClient }
 
+func (a api) routes() map[string]http.Handler {
+	return map[string]http.Handler{
+		"POST /v1/authorize":              handle(a.authorize, strict),
+		"POST /v1/authorize/batch":        handle(a.authorizeBatch, strict),
+		"POST /access/v1/evaluation":      handle(a.evaluation, lenient),
+		"POST /access/v1/evaluations":     handle(a.evaluations, lenient),
+		"POST /access/v1/search/subject":  handle(a.searchSubjects, lenient),
+		"POST /access/v1/search/resource": handle(a.searchResources, lenient),
+		"POST /access/v1/search/action":   handle(a.searchActions, lenient),
+	}
+}
+
+// DecisionRoutes returns the routes that take a key and are not in the OpenAPI file.
+func DecisionRoutes() []string { return slices.Sorted(maps.Keys(api{}.routes())) }
+
 // Register adds the routes, given a way to reach the gRPC server. It returns the
 // connection, to close after the last request.
 func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), s *service.Service) (io.Closer, error) {
@@ -44,17 +61,8 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	a := api{rosettev1.NewAccessServiceClient(conn)}
-	for pattern, handler := range map[string]http.Handler{
-		"/v1/":                            native,
-		"POST /v1/authorize":              handle(a.authorize, strict),
-		"POST /v1/authorize/batch":        handle(a.authorizeBatch, strict),
-		"POST /access/v1/evaluation":      handle(a.evaluation, lenient),
-		"POST /access/v1/evaluations":     handle(a.evaluations, lenient),
-		"POST /access/v1/search/subject":  handle(a.searchSubjects, lenient),
-		"POST /access/v1/search/resource": handle(a.searchResources, lenient),
-		"POST /access/v1/search/action":   handle(a.searchActions, lenient),
-	} {
+	mux.Handle("/v1/", guard(s, native))
+	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
 		mux.Handle(pattern, guard(s, handler))
 	}
 	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)

@@ -813,8 +813,10 @@ func (x *BackupRequest) GetStale() bool {
 }
 
 type BackupResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Data  []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	// After the data of a stale backup: the tenants of which no replica answered.
+	Missing       []string `protobuf:"bytes,2,rep,name=missing,proto3" json:"missing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -852,6 +854,13 @@ func (*BackupResponse) Descriptor() ([]byte, []int) {
 func (x *BackupResponse) GetData() []byte {
 	if x != nil {
 		return x.Data
+	}
+	return nil
+}
+
+func (x *BackupResponse) GetMissing() []string {
+	if x != nil {
+		return x.Missing
 	}
 	return nil
 }
@@ -994,9 +1003,10 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\breplicas\x18\x03 \x01(\rR\breplicas\x12\x1a\n" +
 	"\bproblems\x18\x04 \x03(\tR\bproblems\"%\n" +
 	"\rBackupRequest\x12\x14\n" +
-	"\x05stale\x18\x01 \x01(\bR\x05stale\"$\n" +
+	"\x05stale\x18\x01 \x01(\bR\x05stale\">\n" +
 	"\x0eBackupResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"$\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
+	"\amissing\x18\x02 \x03(\tR\amissing\"$\n" +
 	"\x0eRestoreRequest\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"+\n" +
 	"\x0fRestoreResponse\x12\x18\n" +

@@ -1,0 +1,31 @@
+package cluster
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"testing"
+)
+
+func TestBalanceSpreadsReplicasAndLeaders(t *testing.T) {
+	l := &Layout{Replicas: 3, Shards: make([]ShardInfo, 1+12)}
+	for size := 1; size <= 8; size++ {
+		id := fmt.Sprint("n", size)
+		l.Nodes = append(l.Nodes, NodeInfo{ID: id, Member: id}, NodeInfo{ID: "q" + id, Member: "q" + id, Query: true})
+		l.balance()
+		replicas, leaders := map[string]int{}, map[string]int{}
+		for _, s := range l.Shards[1:] {
+			if distinct := slices.Compact(slices.Sorted(slices.Values(s.Voters))); len(distinct) != min(size, 3) || !slices.Contains(s.Voters, s.Leader) {
+				t.Fatalf("with %d nodes, a shard is %+v", size, s)
+			}
+			leaders[s.Leader]++
+			for _, node := range s.Voters {
+				replicas[node]++
+			}
+		}
+		counts := slices.Sorted(maps.Values(replicas))
+		if len(counts) != size || counts[size-1] > counts[0]+1 || slices.Max(slices.Collect(maps.Values(leaders))) > (12+size-1)/size+1 {
+			t.Errorf("with %d nodes, the replicas are %v and the leaders %v", size, replicas, leaders)
+		}
+	}
+}
