@@ -17,7 +17,7 @@ test:
 
 # The tests in which goroutines meet. The race detector needs a C compiler.
 race:
-	go test -race ./bitmap ./raftstore/...
+	go test -race ./bitmap ./raftstore/... ./client
 	go test -race ./index -run Racing
 	go test -race ./internal/server/... -skip RecordedCases
 

@@ -85,7 +85,7 @@ func TestClosureGrowthIsLimited(t *testing.T) {
 	w := newWorld(t, driveSchema)
 	ring := append(chain("group:%d#member@group:%d#member", 30_000), "group:30000#member@group:0#member")
 	wantRefusal(t, w.apply(index.Transaction{Updates: updates(t, ring...)}), index.OverLimit, "closures")
-	if got := w.tuples(index.Filter{}); got != "" {
+	if got := w.tuples(); got != "" {
 		t.Errorf("the refused transaction left %.100s", got)
 	}
 }

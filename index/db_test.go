@@ -52,7 +52,7 @@ func TestSchemaChangeThatWouldOrphanATupleIsRefused(t *testing.T) {
 	w.now = epoch.Add(10 * time.Minute)
 	check(t, w.apply(index.Transaction{Schema: docSchema("user"), Updates: updates(t, "-doc:a#viewer@user:*", "doc:a#viewer@user:bob")}))
 	check(t, w.apply(index.Transaction{Schema: docSchema(all)}))
-	if got := w.tuples(index.Filter{}); got != "doc:a#viewer@user:ann doc:a#viewer@user:bob" {
+	if got := w.tuples(); got != "doc:a#viewer@user:ann doc:a#viewer@user:bob" {
 		t.Errorf("the tuples are %s", got)
 	}
 }
@@ -181,7 +181,7 @@ func TestWrongClockLeavesNoMark(t *testing.T) {
 func TestDeletionDropsExpiredTuplesWithoutCountingThem(t *testing.T) {
 	w := newWorld(t, docSchema("user with expiration"), "doc:a#viewer@user:ann[expiration:2030-01-01T00:10:00Z]")
 	result, err := w.db.Apply("acme", &index.Transaction{Deletion: &index.Deletion{Filter: index.Filter{Type: "doc"}}}, epoch.Add(time.Hour))
-	if left := w.tuples(index.Filter{}); err != nil || result.Deleted != 0 || left != "" {
+	if left := w.tuples(); err != nil || result.Deleted != 0 || left != "" {
 		t.Errorf("got %+v, %v, and left %s", result, err, left)
 	}
 }
@@ -211,7 +211,7 @@ func TestCopyCarriesATenantWithItsHistory(t *testing.T) {
 
 	to.now = from.now
 	to.write("doc:z#viewer@user:eve")
-	if got := to.tuples(index.Filter{}); got != "doc:a#viewer@user:ann doc:c#viewer@user:ann doc:z#viewer@user:eve" {
+	if got := to.tuples(); got != "doc:a#viewer@user:ann doc:c#viewer@user:ann doc:z#viewer@user:eve" {
 		t.Errorf("the copy has %s", got)
 	}
 	if old, err := to.view().At(2); err != nil || old.Size() != 1 || old.Version().Epoch != epoch.UnixNano() {

@@ -109,9 +109,9 @@ func (w *world) write(tuples ...string) {
 
 func (w *world) view() index.View { return w.db.View("acme", w.now) }
 
-func (w *world) tuples(f index.Filter) string {
+func (w *world) tuples() string {
 	w.t.Helper()
-	found, err := collect(w.view().Tuples(w.t.Context(), f, index.Position{}))
+	found, err := collect(w.view().Tuples(w.t.Context(), index.Filter{}, index.Position{}))
 	check(w.t, err)
 	var texts []string
 	for _, tuple := range found {

@@ -86,11 +86,12 @@ func (c *comparison) explanations(rng *rand.Rand) error {
 			continue
 		}
 		wrong := func(what string) error { return fmt.Errorf("Explain(%+v) = %+v, %w: %s", q, x, err, what) }
-		if err != nil || x.Access != want || want == allowed && len(x.Obstacles) > 0 || want == denied && len(x.Grant) > 0 {
+		switch {
+		case err != nil || x.Access != want || want == allowed && len(x.Obstacles) > 0 || want == denied && len(x.Grant) > 0:
 			return wrong("the answer should be " + want.String())
-		} else if want == conditional && len(x.Obstacles) == 0 {
+		case want == conditional && len(x.Obstacles) == 0:
 			return wrong("nothing is said to be undecided")
-		} else if want != denied && c.answers[subject].Given(x.Grant, q.Object, q.Permission) != want {
+		case want != denied && c.answers[subject].Given(x.Grant, q.Object, q.Permission) != want:
 			return wrong("its tuples are not enough")
 		}
 		live := x.Grant

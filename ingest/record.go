@@ -60,11 +60,12 @@ func parseRecord(r *topic.Record) (string, *item) {
 		return BadKey, it
 	}
 	entry, err := ParseEntry(data)
-	if err == nil {
+	switch {
+	case err == nil:
 		it.tx, err = entry.Transaction()
-	} else if bytes.HasPrefix(data, []byte("Struct{")) {
+	case bytes.HasPrefix(data, []byte("Struct{")):
 		err = errors.New("the value is Kafka Connect's Struct{...} text: turn table.expand.json.payload off, or use JsonConverter")
-	} else {
+	default:
 		var numbered struct {
 			Sequence uint64 `json:"sequence"`
 		}

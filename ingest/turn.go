@@ -63,7 +63,8 @@ func newTurn(p *progress, tenant string, v index.View, stretches []*stretch, syn
 		})
 		t.lanes = append(t.lanes, &lane{partition: s.Partition, items: items, end: end})
 	}
-	for !held && t.before.Halt == nil && t.takeNext() {
+	for more := !held && t.before.Halt == nil; more; {
+		more = t.takeNext()
 	}
 	return t
 }

@@ -111,7 +111,8 @@ func (b backup) tenant(ctx context.Context, name string, keys []*Key) (started b
 		for _, member := range b.sources(t.Shard) {
 			if err == nil || started {
 				break
-			} else if member == b.self.Member {
+			}
+			if member == b.self.Member {
 				err = b.copyTenant(ctx, request, emit)
 			} else {
 				err = b.copyFrom(ctx, member, request, emit)

@@ -71,7 +71,7 @@ func openIdentity(c Config) (self identity, err error) {
 	return self, nil
 }
 
-func (self identity) save(c Config) error {
+func (i identity) save(c Config) error {
 	path := c.FS.PathJoin(c.Dir, identityFile)
 	if err := c.FS.MkdirAll(c.Dir, 0o700); err != nil {
 		return err
@@ -80,7 +80,7 @@ func (self identity) save(c Config) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(json.NewEncoder(f).Encode(self), f.Sync(), f.Close()); err != nil {
+	if err := errors.Join(json.NewEncoder(f).Encode(i), f.Sync(), f.Close()); err != nil {
 		return err
 	}
 	return errors.Join(c.FS.Rename(path+".new", path), syncDir(c.FS, c.Dir), syncAncestors(c.FS, c.Dir))

@@ -115,7 +115,7 @@ const (
 // listOffsets is a request that kafka-go will not split into one for each partition.
 type listOffsets listoffsets.Request
 
-func (*listOffsets) ApiKey() protocol.ApiKey { return protocol.ListOffsets } //nolint:revive,staticcheck // kafka-go's name
+func (*listOffsets) ApiKey() protocol.ApiKey { return protocol.ListOffsets } //nolint:revive // kafka-go's name
 
 func (r *listOffsets) Broker(c protocol.Cluster) (protocol.Broker, error) {
 	return (*listoffsets.Request)(r).Broker(c)

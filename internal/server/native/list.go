@@ -123,7 +123,8 @@ func (access) ListSubjects(ctx context.Context, r *rosettev1.ListSubjectsRequest
 	for m, err := range p.View.Subjects(ctx, q, p.From) {
 		if err != nil {
 			return nil, err
-		} else if m.ID == index.Wildcard {
+		}
+		if m.ID == index.Wildcard {
 			response.Wildcard, p.missing = &rosettev1.Wildcard{Access: accessMessage(m.Access)}, m.Missing
 			for _, except := range m.Except {
 				response.Wildcard.ExceptIds = append(response.Wildcard.ExceptIds, except.ID)
