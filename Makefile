@@ -44,4 +44,4 @@ generate:
 include deploy/local/local.mk
 
 bench:
-	go test ./bench -run '^$$' -bench . -benchtime 8s
+	for workload in drive deep wide; do go run ./bench --workload $$workload --out bin/bench/$$workload || exit 1; done

@@ -1,28 +1,23 @@
-package bench
+package main
 
 import (
-	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"slices"
 	"strconv"
 	"testing"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"google.golang.org/grpc"
 
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
-	"github.com/rosette-index/rosette/internal/server/rpc"
 )
 
 var scale = flag.Float64("scale", 1, "the size of the drive and wide workloads")
@@ -49,39 +44,9 @@ func dial(t testing.TB, target remote.Target) *remote.Conn {
 func loaded(t testing.TB, w *workload.Workload) *remote.Conn {
 	node := nodetest.Start(t, server.Config{Config: cluster.Config{CacheSize: 1 << 30}})
 	conn := dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: node.Key})
-	_, err := conn.Import(t.Context(), func(yield func(*ingest.FileEntry, error) bool) {
-		e := &ingest.FileEntry{Entry: ingest.Entry{Schema: workload.Schema}}
-		for tuple := range w.Tuples() {
-			if e.Touch = append(e.Touch, tuple.String()); len(e.Touch) == 50_000 {
-				if !yield(e, nil) {
-					return
-				}
-				e = &ingest.FileEntry{}
-			}
-		}
-		yield(e, nil)
-	})
+	_, err := conn.Import(t.Context(), entries(w))
 	check(t, err)
 	return conn
-}
-
-// floor answers every check alike: what the transport alone costs.
-type floor struct {
-	v1.UnimplementedPermissionsServiceServer
-}
-
-func (floor) CheckPermission(context.Context, *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
-	return &v1.CheckPermissionResponse{Permissionship: v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION}, nil
-}
-
-func startFloor(t testing.TB) *remote.Conn {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	s := grpc.NewServer(rpc.TransportOptions()...)
-	v1.RegisterPermissionsServiceServer(s, floor{})
-	go func() { _ = s.Serve(listener) }()
-	t.Cleanup(s.Stop)
-	return dial(t, remote.Target{Endpoint: listener.Addr().String(), Key: "floor"})
 }
 
 func user(w *workload.Workload, n int) *v1.SubjectReference {
@@ -111,58 +76,20 @@ func list(t testing.TB, conn *remote.Conn, subject *v1.SubjectReference) (docs [
 	return docs
 }
 
-func median(times []time.Duration) float64 {
-	slices.Sort(times)
-	return float64(times[len(times)/2].Nanoseconds())
-}
-
-// BenchmarkCheck alternates calls to a node and to the floor, so that both meet
-// the same conditions. No question is prepared for, or asked twice on purpose.
+// BenchmarkCheck has the client and the node in one process, for one profile of both.
 func BenchmarkCheck(b *testing.B) {
 	for _, w := range workloads(*scale) {
 		b.Run(w.Name, func(b *testing.B) {
-			node, floor := loaded(b, w), startFloor(b)
-			oracle, rng := workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
-			var nodeTimes, floorTimes []time.Duration
+			node, oracle, rng := loaded(b, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
+			var total time.Duration
 			for b.Loop() {
 				q := oracle.Questions(rng, rng.IntN(w.Users), 1)[0]
-				// Whichever goes first wakes the process up, so they take turns.
-				for _, conn := range [][]*remote.Conn{{node, floor}, {floor, node}}[len(nodeTimes)%2] {
-					switch allowed, took := ask(b, conn, w, q); {
-					case conn == floor:
-						floorTimes = append(floorTimes, took)
-					case allowed != q.Allowed:
-						b.Fatalf("the wrong answer to %+v", q)
-					default:
-						nodeTimes = append(nodeTimes, took)
-					}
+				allowed, took := ask(b, node, w, q)
+				if total += took; allowed != q.Allowed {
+					b.Fatalf("the wrong answer to %+v", q)
 				}
 			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median(nodeTimes), "median-ns")
-			b.ReportMetric(median(floorTimes), "floor-ns")
-			b.ReportMetric(median(nodeTimes)/median(floorTimes), "x-floor")
-		})
-	}
-}
-
-func BenchmarkList(b *testing.B) {
-	w := workload.Drive(*scale, 1)
-	node, oracle, rng := loaded(b, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
-	for name, pick := range map[string]func() int{"user": func() int { return rng.IntN(w.Users) }, "power": w.Power} {
-		b.Run(name, func(b *testing.B) {
-			var results int
-			for b.Loop() {
-				n := pick()
-				got := list(b, node, user(w, n))
-				b.StopTimer()
-				if slices.Sort(got); !slices.Equal(got, oracle.List(n)) {
-					b.Fatalf("the wrong list for user %d", n)
-				}
-				results += len(got)
-				b.StartTimer()
-			}
-			b.ReportMetric(float64(results)/float64(b.N), "docs/op")
+			b.ReportMetric(float64(total)/float64(b.N), "ns/op")
 		})
 	}
 }

@@ -1,0 +1,217 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"hash/maphash"
+	"maps"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/rosette-index/rosette/bench/internal/pace"
+	"github.com/rosette-index/rosette/bench/internal/target"
+	"github.com/rosette-index/rosette/index"
+)
+
+const (
+	bulkSize   = 100
+	pageSize   = 50
+	cachedSize = 100
+)
+
+var errWrong = errors.New("wrong answer")
+
+// An asker draws calls to one server. Every server gets the same sequence in a
+// scenario, and every scenario its own, so that none warms a cache for the next.
+type asker struct {
+	server  *endpoint
+	data    *dataset
+	weights map[string]int
+	rng     *rand.Rand
+	user    func() int
+	repeats []pair
+}
+
+type pair struct {
+	question target.Question
+	allowed  bool
+}
+
+func newAsker(h *harness, s *endpoint, scenario string) *asker {
+	rng := rand.New(rand.NewPCG(h.seed, uint64(crc32.ChecksumIEEE([]byte(scenario)))))
+	a := &asker{server: s, data: h.data, weights: h.mix, rng: rng, user: func() int { return rng.IntN(h.data.users) }}
+	if h.zipf > 0 {
+		zipf := rand.NewZipf(rng, h.zipf, 1, uint64(h.data.users-1))
+		a.user = func() int { return int(zipf.Uint64()) }
+	}
+	return a
+}
+
+// pairs draws questions about one user.
+func (a *asker) pairs(count int) []pair {
+	user, pairs := a.user(), make([]pair, count)
+	question := a.data.listing(user)
+	for i, q := range a.data.oracle.Questions(a.rng, user, count) {
+		question.Object.ID = a.data.docID(q.Doc)
+		pairs[i] = pair{question, q.Allowed || a.server.Kind == target.Floor}
+	}
+	return pairs
+}
+
+func (p pair) verify(allowed bool) error {
+	if q := p.question; allowed != p.allowed {
+		return fmt.Errorf("%w: %v#%s@%v is %t, and should be %t", errWrong, q.Object, q.Permission, q.Subject, allowed, p.allowed)
+	}
+	return nil
+}
+
+func (a *asker) ask(p pair) pace.Call {
+	var allowed bool
+	return pace.Call{
+		Run: func(ctx context.Context) (err error) {
+			allowed, err = a.server.Check(ctx, p.question, "")
+			return err
+		},
+		Verify: func() error { return p.verify(allowed) },
+	}
+}
+
+func (a *asker) check() pace.Call { return a.ask(a.pairs(1)[0]) }
+
+func (a *asker) cached() pace.Call {
+	for len(a.repeats) < cachedSize {
+		a.repeats = append(a.repeats, a.pairs(1)...)
+	}
+	return a.ask(a.repeats[a.rng.IntN(cachedSize)])
+}
+
+func (a *asker) bulk() pace.Call {
+	pairs, questions := a.pairs(bulkSize), make([]target.Question, bulkSize)
+	for i, p := range pairs {
+		questions[i] = p.question
+	}
+	var answers []bool
+	return pace.Call{
+		Run: func(ctx context.Context) (err error) {
+			answers, err = a.server.BulkCheck(ctx, questions)
+			return err
+		},
+		Verify: func() error {
+			if len(answers) != len(pairs) {
+				return fmt.Errorf("%w: %d results for %d checks", errWrong, len(answers), len(pairs))
+			}
+			for i, p := range pairs {
+				if err := p.verify(answers[i]); err != nil {
+					return err
+				}
+			}
+			return nil
+		},
+	}
+}
+
+// grant shares a doc with a stranger and takes it back, so that it can run beside any other call.
+func (a *asker) grant() pace.Call {
+	q := a.pairs(1)[0].question
+	q.Subject = stranger()
+	tuples := []index.Tuple{{Object: q.Object, Relation: "viewer", Subject: q.Subject}}
+	var allowed [2]bool
+	return pace.Call{
+		Run: func(ctx context.Context) error {
+			for i, op := range []index.Op{index.Touch, index.Delete} {
+				token, err := a.server.Write(ctx, op, tuples)
+				if err != nil {
+					return err
+				}
+				if allowed[i], err = a.server.Check(ctx, q, token); err != nil {
+					return err
+				}
+			}
+			return nil
+		},
+		Verify: func() error { return errors.Join(pair{q, true}.verify(allowed[0]), pair{q, false}.verify(allowed[1])) },
+	}
+}
+
+func (a *asker) anyPage() pace.Call { return a.page(a.user()) }
+func (a *asker) anyList() pace.Call { return a.list(a.user(), false) }
+
+// page accepts any of a list's objects, since the APIs promise no common order.
+func (a *asker) page(user int) pace.Call {
+	q, ids := a.data.listing(user), make([]string, 0, pageSize)
+	return pace.Call{
+		Run: func(ctx context.Context) error {
+			return a.server.List(ctx, q, pageSize, func(id string) { ids = append(ids, id) })
+		},
+		Verify: func() error {
+			want, sent := a.expected(user), len(ids)
+			slices.Sort(ids)
+			ids = slices.Compact(ids)
+			// SpiceDB may repeat an object, and counts the repeat towards the limit.
+			if full := sent == pageSize && a.server.Kind == target.SpiceDB; !full && len(ids) != min(pageSize, len(want)) {
+				return fmt.Errorf("%w: a page of %d for %v, whose list has %d", errWrong, len(ids), q.Subject, len(want))
+			}
+			for _, id := range ids {
+				if _, ok := slices.BinarySearch(want, a.data.docNumber(id)); !ok {
+					return fmt.Errorf("%w: %s is not in the list of %v", errWrong, id, q.Subject)
+				}
+			}
+			return nil
+		},
+	}
+}
+
+func (a *asker) expected(user int) []int {
+	if user == a.data.users {
+		return a.data.powerList()
+	}
+	return a.data.oracle.List(user)
+}
+
+var idSeed = maphash.MakeSeed()
+
+// list keeps only the ids' hashes, which give the client's collector nothing to scan.
+func (a *asker) list(user int, packed bool) pace.Call {
+	q := a.data.listing(user)
+	var got []uint64
+	keep := func(id string) { got = append(got, maphash.String(idSeed, id)) }
+	return pace.Call{
+		Run: func(ctx context.Context) error {
+			if packed {
+				return a.server.Driver.(target.Native).PackedList(ctx, q, keep)
+			}
+			return a.server.List(ctx, q, 0, keep)
+		},
+		Verify: func() error {
+			if a.server.Kind == target.SpiceDB {
+				slices.Sort(got)
+				got = slices.Compact(got)
+			}
+			want := a.expected(user)
+			var balance uint64
+			for _, hash := range got {
+				balance += hash
+			}
+			for _, doc := range want {
+				balance -= maphash.String(idSeed, a.data.docID(doc))
+			}
+			if balance != 0 {
+				return fmt.Errorf("%w: the list of %v has %d objects, and not the %d expected", errWrong, q.Subject, len(got), len(want))
+			}
+			return nil
+		},
+	}
+}
+
+func (a *asker) mixed() pace.Call {
+	names, total := slices.Sorted(maps.Keys(a.weights)), 0
+	for _, weight := range a.weights {
+		total += weight
+	}
+	for n := a.rng.IntN(total); n >= a.weights[names[0]]; names = names[1:] {
+		n -= a.weights[names[0]]
+	}
+	return mixable[names[0]](a)
+}

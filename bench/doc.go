@@ -1,2 +1,0 @@
-// Package bench measures a node on the workloads of docs/performance.md.
-package bench

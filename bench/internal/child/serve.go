@@ -1,0 +1,86 @@
+package child
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"runtime/pprof"
+	"strconv"
+	"syscall"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc"
+
+	"github.com/rosette-index/rosette/bench/internal/target"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/server/rpc"
+)
+
+// Main serves and exits if this process is a child, and otherwise returns.
+func Main() {
+	kind := os.Getenv(kindVariable)
+	if kind == "" {
+		return
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	go func() {
+		// The pipe closes however the parent ends, so no child outlives it.
+		_, _ = io.Copy(io.Discard, os.Stdin)
+		stop()
+	}()
+	serve := serveNode
+	if kind == target.Floor {
+		serve = serveFloor
+	}
+	if err := serve(ctx); err != nil {
+		fmt.Fprintf(os.Stderr, "%s: %v\n", kind, err)
+		os.Exit(1)
+	}
+	os.Exit(0)
+}
+
+func serveNode(ctx context.Context) (err error) {
+	if path := os.Getenv(profileVariable); path != "" {
+		f, failed := os.Create(path)
+		if failed != nil {
+			return failed
+		}
+		defer func() { err = errors.Join(err, f.Close()) }()
+		if err := pprof.StartCPUProfile(f); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+	cacheSize, err := strconv.ParseInt(os.Getenv(cacheVariable), 10, 64)
+	if err != nil {
+		return err
+	}
+	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	node, err := server.Start(server.Config{
+		Config:   cluster.Config{Dir: os.Getenv(dirVariable), Key: os.Getenv(keyVariable), CacheSize: cacheSize, Logger: slog.Default()},
+		GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second,
+	})
+	if err != nil {
+		return err
+	}
+	return errors.Join(node.Wait(ctx), node.Close())
+}
+
+func serveFloor(ctx context.Context) error {
+	listener, err := net.Listen("tcp", os.Getenv(addrVariable))
+	if err != nil {
+		return err
+	}
+	s := grpc.NewServer(rpc.TransportOptions()...)
+	v1.RegisterPermissionsServiceServer(s, floor{})
+	v1.RegisterSchemaServiceServer(s, floor{})
+	context.AfterFunc(ctx, s.Stop)
+	return s.Serve(listener)
+}

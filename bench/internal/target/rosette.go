@@ -1,0 +1,35 @@
+package target
+
+import (
+	"context"
+
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
+)
+
+// Native drives Rosette: by SpiceDB's API, as the floor and SpiceDB are driven,
+// but for its own import and packed lists.
+type Native struct{ spiceDB }
+
+// Load imports a changelog.
+func (n Native) Load(ctx context.Context, entries Entries) error {
+	_, err := n.Import(ctx, entries)
+	return err
+}
+
+// PackedList passes on a whole list, read in the largest pages.
+func (n Native) PackedList(ctx context.Context, q Question, each func(id string)) error {
+	for page := (&rosettev1.Page{Size: 100_000}); ; {
+		r, err := n.Access.ListObjects(ctx, &rosettev1.ListObjectsRequest{
+			ObjectType: q.Object.Type, Permission: q.Permission, Subject: q.Subject.String(), Page: page,
+		})
+		if err != nil {
+			return err
+		}
+		for _, id := range r.Ids {
+			each(id)
+		}
+		if page.Cursor = r.NextCursor; page.Cursor == "" {
+			return nil
+		}
+	}
+}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/pflag"
+
+	"github.com/rosette-index/rosette/bench/internal/child"
+)
+
+type options struct {
+	workload, changelog, ask, out string
+	scale, rate, zipf, changes    float64
+	depth, clients, sample        int
+	seed                          uint64
+	targets                       []string
+	scenarios                     []scenario
+	mix                           map[string]int
+	asIs, cold                    bool
+	duration, warmup, round       time.Duration
+	settle, timeout               time.Duration
+	node                          child.Options
+	settings                      map[string]string // for the report, without the targets' keys
+}
+
+func parseOptions(args []string) (*options, error) {
+	o := &options{settings: map[string]string{}}
+	var all []string
+	for _, s := range scenarios {
+		all = append(all, s.name)
+	}
+	f := pflag.NewFlagSet("bench", pflag.ContinueOnError)
+	f.SortFlags = false
+	f.StringVar(&o.workload, "workload", "drive", "drive, deep or wide")
+	f.Float64Var(&o.scale, "scale", 1, "the size of drive and wide")
+	f.IntVar(&o.depth, "depth", 100, "the length of deep's chains")
+	f.Uint64Var(&o.seed, "seed", 1, "of the data and the questions")
+	f.StringVar(&o.changelog, "changelog", "", "load this file in place of a workload")
+	f.StringVar(&o.ask, "ask", "doc#view@user", "what to ask of a changelog, as TYPE#PERMISSION@TYPE")
+	f.IntVar(&o.sample, "sample", 1000, "how many of a changelog's subjects to ask about")
+	f.StringArrayVar(&o.targets, "target", []string{local}, "local, or KIND://[KEY@]HOST:PORT for rosette, spicedb or openfga; may repeat")
+	f.BoolVar(&o.asIs, "as-is", false, "load nothing into a target that has data")
+	names := f.StringSlice("scenarios", all, "what to measure")
+	f.StringToIntVar(&o.mix, "mix", map[string]int{"check": 90, "bulk": 4, "first50": 4, "grant": 2}, "the weights in the mix scenario")
+	f.IntVar(&o.clients, "clients", 16, "callers in throughput, mix and any open loop")
+	f.Float64Var(&o.rate, "rate", 0, "calls a second, in an open loop (default: a closed loop)")
+	f.Float64Var(&o.zipf, "zipf", 0, "draw users by Zipf's law with this exponent, above 1 (default: uniformly)")
+	f.Float64Var(&o.changes, "changes", 10_000, "changes a second in the churn scenario")
+	f.BoolVar(&o.cold, "cold", false, "skip the warm-up, and restart the local node before each scenario")
+	f.DurationVar(&o.duration, "duration", 8*time.Second, "of each figure")
+	f.DurationVar(&o.warmup, "warmup", 2*time.Second, "before each figure")
+	f.DurationVar(&o.round, "round", 250*time.Millisecond, "how long one target is driven before the next")
+	f.DurationVar(&o.settle, "settle", 6*time.Second, "the wait for SpiceDB's default consistency to reach the loaded data")
+	f.DurationVar(&o.timeout, "timeout", time.Hour, "fail a run that takes longer")
+	f.StringVar(&o.out, "out", "bin/bench", "the directory for the table, JSON and charts")
+	f.StringVar(&o.node.Binary, "rosette", "", "the local node's binary (default: this program)")
+	f.StringVar(&o.node.Profile, "cpuprofile", "", "write the local node's CPU profile to this file, and that of its load to FILE.load")
+	cache := f.String("cache-size", "1GiB", "of the local node")
+	err := f.Parse(args)
+	if err != nil {
+		return nil, err
+	}
+	if o.node.CacheSize, err = humanize.ParseBytes(*cache); err != nil {
+		return nil, fmt.Errorf("--cache-size: %w", err)
+	}
+	f.VisitAll(func(flag *pflag.Flag) { o.settings[flag.Name] = flag.Value.String() })
+	delete(o.settings, "target")
+	for _, name := range *names {
+		i := slices.Index(all, name)
+		switch {
+		case i < 0:
+			return nil, fmt.Errorf("no scenario %q: there are %s", name, strings.Join(all, ", "))
+		case o.changelog == "" || !scenarios[i].writes:
+			o.scenarios = append(o.scenarios, scenarios[i])
+		case f.Changed("scenarios"):
+			return nil, fmt.Errorf("the %s scenario needs a generated workload", name)
+		}
+	}
+	if o.changelog != "" && !f.Changed("mix") {
+		delete(o.mix, "grant")
+	}
+	if f.NArg() > 0 {
+		return nil, fmt.Errorf("unexpected argument %q", f.Arg(0))
+	}
+	return o, o.validate()
+}
+
+func (o *options) validate() error {
+	for name, weight := range o.mix {
+		if mixable[name] == nil || weight <= 0 || name == "grant" && o.changelog != "" {
+			return errors.New("--mix takes positive weights for check, bulk, first50, list and, on a generated workload, grant")
+		}
+	}
+	switch {
+	case !(o.scale > 0 && o.changes > 0) || min(o.depth, o.clients, o.sample) <= 0 || min(o.duration, o.round, o.timeout) <= 0:
+		return errors.New("--scale, --changes, --depth, --clients, --sample, --duration, --round and --timeout must be positive")
+	case !(o.rate >= 0) || o.rate*max(o.duration, o.warmup).Seconds() > 5e6:
+		return errors.New("--rate must be positive, and make at most 5 million calls a figure")
+	case o.zipf != 0 && !(o.zipf > 1):
+		return errors.New("--zipf must be above 1")
+	case o.node.Binary != "" && o.node.Profile != "":
+		return errors.New("--cpuprofile cannot profile a --rosette binary")
+	}
+	return nil
+}
