@@ -161,10 +161,12 @@ type addedNames struct {
 
 // Intern returns the id of a name, giving it the next one if it has none.
 func (t *Txn) Intern(space Space, name string) uint32 {
-	if id, ok := t.ID(space, name); ok {
-		return id
-	}
 	b, dictionary := t.batch, dictionaryKey{t.ns, space}
+	if !b.store.novelty.isNew(dictionary, name) {
+		if id, ok := t.ID(space, name); ok {
+			return id
+		}
+	}
 	added := b.names[dictionary]
 	if added == nil {
 		size, err := t.ns.dictionarySize(space)
@@ -185,6 +187,7 @@ func (t *Txn) Intern(space Space, name string) uint32 {
 	}
 	added.names = append(added.names, name)
 	b.ids[nameKey{dictionary, name}] = id
+	t.fail(b.store.novelty.note(added))
 
 	b.key = t.ns.idKey(b.key[:0], space, name)
 	b.value = binary.AppendUvarint(binary.AppendUvarint(b.value[:0], uint64(id)), t.revision)

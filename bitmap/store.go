@@ -5,12 +5,15 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"sync"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/rosette-index/rosette/internal/pebblelog"
 )
 
 // A Store is one Pebble database of namespaces.
@@ -19,6 +22,7 @@ type Store struct {
 	dir     string
 	options *pebble.Options
 	cache   *Cache
+	novelty novelty // the writer's own
 
 	// retiring keeps Collect's deletions from landing on what replaces a namespace.
 	retiring sync.RWMutex
@@ -35,11 +39,14 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		Cache:              cache.blocks,
 		Comparer:           comparer,
 		FormatMajorVersion: pebble.FormatTableFormatV6,
-		Logger:             quietLogger{pebble.DefaultLogger},
+		Logger:             pebblelog.Logger{Dir: dir},
 		// Memtables are charged to the block cache, and must leave it room.
 		MemTableSize:                uint64(min(max(cache.blocks.MaxSize()/8, 256<<10), 32<<20)),
 		MemTableStopWritesThreshold: 4,
-		L0StopWritesThreshold:       32,
+		// Every flush spans all spaces, so each compaction of level 0 rewrites most
+		// of the level below. Fewer and larger ones halve the cost of a bulk load.
+		L0CompactionThreshold: 12,
+		L0StopWritesThreshold: 48,
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // lower levels inherit it
 	options.EnsureDefaults()
@@ -48,17 +55,12 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		return nil, fmt.Errorf("open %s: %w", dir, err)
 	}
 	s := &Store{db: db, dir: dir, options: options, cache: cache, namespaces: map[uint32]*Namespace{}}
+	s.novelty = novelty{seed: maphash.MakeSeed(), filters: map[dictionaryKey]*nameFilter{}}
 	if err := s.checkFormat(); err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", dir, err), db.Close())
 	}
 	return s, nil
 }
-
-// quietLogger drops Pebble's chatter. It keeps the default Fatalf, which exits:
-// were it to return, a failed commit would report success.
-type quietLogger struct{ pebble.Logger }
-
-func (quietLogger) Infof(string, ...any) {}
 
 func (s *Store) checkFormat() error {
 	key := bare(stem(nil, 0, kindFormat))

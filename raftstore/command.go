@@ -102,7 +102,7 @@ const maxPending = 256 << 20
 func (s *Shard) Propose(ctx context.Context, command []byte) ([]Outcome, error) {
 	if !s.Leads() {
 		return nil, ErrNotLeader
-	} else if err := cmp.Or(ctx.Err(), s.checkDisk(len(command))); err != nil {
+	} else if err := cmp.Or(ctx.Err(), s.checkDisk(command)); err != nil {
 		return nil, err
 	}
 	// One command may be larger than the bound, if it is alone. Each counts as

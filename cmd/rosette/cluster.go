@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -105,12 +106,18 @@ func nodeCommand() *cobra.Command {
 			if undo {
 				return cl.report(r, err, "node %s holds replicas again", args[0])
 			}
+			if err == nil {
+				warnOfFewVoters(ctx, cl)
+			}
 			return cl.report(r, err, "node %s is drained", args[0])
 		}),
 		clientCommand(&cobra.Command{
 			Use: "remove ID", Short: "Take out a node that is drained or dead", Example: "  rosette node remove n2",
 		}, func(ctx context.Context, cl *client, args []string) error {
 			r, err := cl.Cluster.RemoveNode(ctx, &rosettev1.RemoveNodeRequest{Id: args[0]})
+			if err == nil {
+				warnOfFewVoters(ctx, cl)
+			}
 			return cl.report(r, err, "removed node %s", args[0])
 		}))
 }
@@ -149,4 +156,12 @@ elsewhere: it is needed only to make more. Run it again to renew.`,
 	}
 	c.Flags().StringSliceVar(&hosts, "host", nil, "names and addresses, beside localhost, at which the certificates may serve clients")
 	return c
+}
+
+func warnOfFewVoters(ctx context.Context, cl *client) {
+	r, err := cl.Cluster.GetStatus(ctx, &rosettev1.GetStatusRequest{})
+	left := slices.DeleteFunc(r.GetNodes(), func(n *rosettev1.Node) bool { return n.Query || n.Draining })
+	if err == nil && len(left) < 3 {
+		cl.note("warning: with %s left to hold the shards, the cluster cannot lose one", count(len(left), "node", "nodes"))
+	}
 }

@@ -3,6 +3,7 @@ package cluster_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/server"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -94,8 +96,18 @@ func TestNearlyFullDiskRefusesWritesAndKeepsReading(t *testing.T) {
 	wantStatus(t, err, codes.ResourceExhausted, "nearly full, with 60 MiB free")
 	c.Want(viewA, remote.FullyConsistent(), allowed)
 	c.Want("doc:7#view@user:ann", remote.FullyConsistent(), denied)
+	f.write("n1", "acme", revokeA)
+	c.Want(viewA, remote.FullyConsistent(), denied)
 
+	f.stop("n1")
+	disk.free.Store(1 << 20)
+	if _, err := server.Start(f.configs["n1"]); err == nil || !strings.Contains(err.Error(), "is full") {
+		t.Errorf("starting on a full disk: %v", err)
+	}
 	disk.free.Store(1 << 30)
+	f.launch("n1")
+	f.settle()
+	c = f.at("n1", "acme")
 	_, err = c.Changelog.Write(f.context(), &rosettev1.WriteRequest{Entry: big})
 	check(t, err)
 	c.Want("doc:7#view@user:ann", remote.FullyConsistent(), allowed)

@@ -89,6 +89,10 @@ func Open(c Config) (*Node, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
+	// Pebble must flush to open, and would try for ever.
+	if usage, err := c.FS.GetDiskUsage(c.Dir); err == nil && usage.AvailBytes < 8<<20 {
+		return nil, fmt.Errorf("the disk of %s is full, with %d KiB free: free some space, and start again", c.Dir, usage.AvailBytes>>10)
+	}
 	self, err := openIdentity(c)
 	if err != nil {
 		return nil, err

@@ -116,7 +116,7 @@ func (n *Node) readable(ctx context.Context, name string, b Bound) (*Tenant, err
 	if t := n.Tenant(name); t != nil && t.Closed == "" {
 		return t, nil
 	}
-	if err := n.awaitStart(ctx); err != nil {
+	if err := n.AwaitStart(ctx); err != nil {
 		return nil, err
 	}
 	if b.Kind == FullyConsistent && n.config.Kafka.Topic != "" {

@@ -66,7 +66,7 @@ func (n *Node) writable(ctx context.Context, name string, incarnation uint64) (*
 		return nil, refuse(NotFound, "tenant %q has been deleted", name)
 	}
 	for {
-		if err := n.awaitStart(ctx); err != nil {
+		if err := n.AwaitStart(ctx); err != nil {
 			return nil, err
 		} else if err := n.ensureTenants(ctx, name); err != nil {
 			return nil, err
@@ -76,8 +76,8 @@ func (n *Node) writable(ctx context.Context, name string, incarnation uint64) (*
 	}
 }
 
-// awaitStart gives a node that has only just started a moment to have shards.
-func (n *Node) awaitStart(ctx context.Context) error {
+// AwaitStart gives a node that has only just started a moment to have shards.
+func (n *Node) AwaitStart(ctx context.Context) error {
 	began := time.Now()
 	return poll(ctx, 5*time.Millisecond, func() (bool, error) {
 		if len(n.layout().Shards) > 1 {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // NewServer returns a server whose every call passes through the service's checks,
@@ -47,13 +48,23 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 	return service.WithCaller(ctx, caller), nil
 }
 
+// begin counts a request for data against the limits, and has one that manages
+// the cluster wait for a node that is just starting.
+func begin(ctx context.Context, caller *service.Caller, name string) error {
+	switch m := methodOf(name); {
+	case m.data:
+		return caller.Begin()
+	case m.open || name == rosettev1.ClusterService_GetStatus_FullMethodName:
+		return nil
+	}
+	return caller.Node().AwaitStart(ctx)
+}
+
 func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
 	caller := service.CallerOf(ctx)
 	defer g.finish(caller, info.FullMethod, &err)
-	if methodOf(info.FullMethod).data {
-		if err := caller.Begin(); err != nil {
-			return nil, err
-		}
+	if err := begin(ctx, caller, info.FullMethod); err != nil {
+		return nil, err
 	}
 	response, err = handler(ctx, request)
 	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
@@ -68,10 +79,8 @@ func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo
 func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
 	caller := service.CallerOf(stream.Context())
 	defer g.finish(caller, info.FullMethod, &err)
-	if methodOf(info.FullMethod).data {
-		if err := caller.Begin(); err != nil {
-			return err
-		}
+	if err := begin(stream.Context(), caller, info.FullMethod); err != nil {
+		return err
 	}
 	if info.IsClientStream {
 		return handler(server, stream)

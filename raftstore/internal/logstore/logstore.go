@@ -11,6 +11,8 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
+
+	"github.com/rosette-index/rosette/internal/pebblelog"
 )
 
 // The stored format:
@@ -42,7 +44,7 @@ func Open(fs vfs.FS, dir string) (*Store, error) {
 	options := &pebble.Options{
 		FS:                 fs,
 		FormatMajorVersion: pebble.FormatTableFormatV6,
-		Logger:             quietLogger{pebble.DefaultLogger},
+		Logger:             pebblelog.Logger{Dir: dir},
 		MemTableSize:       2 << 20,
 		CacheSize:          1 << 20,
 	}
@@ -70,12 +72,6 @@ func (s *Store) checkFormat() error {
 			version, formatVersion)
 	}
 }
-
-// quietLogger keeps the default Fatalf, which exits, so that a failed write to
-// disk is never acknowledged.
-type quietLogger struct{ pebble.Logger }
-
-func (quietLogger) Infof(string, ...any) {}
 
 // Close closes the store.
 func (s *Store) Close() error { return s.db.Close() }

@@ -1,0 +1,89 @@
+package bitmap
+
+import (
+	"hash/maphash"
+	"math/bits"
+)
+
+// novelty tells a store's writer that a name is certainly new, which spares a
+// bulk load a read of Pebble for each. It keeps a Bloom filter of all the names of
+// a dictionary, once enough have been added to it to pay for reading them.
+type novelty struct {
+	seed    maphash.Seed
+	filters map[dictionaryKey]*nameFilter
+	bytes   int
+}
+
+type nameFilter struct {
+	words []uint64 // a power of two of them; nil until it is built
+	room  int      // names to be added before it is built, or built again
+}
+
+const (
+	namesPerWord = 6    // which makes about one new name in fifty look known
+	minNewNames  = 1024 // before a dictionary is given a filter
+)
+
+// probe returns the word of a name, and its bits there.
+func (n *novelty) probe(f *nameFilter, hash uint64) (word *uint64, mask uint64) {
+	mask = 1<<(hash>>58) | 1<<(hash>>52&63) | 1<<(hash>>46&63) | 1<<(hash>>40&63)
+	return &f.words[hash&uint64(len(f.words)-1)], mask
+}
+
+func (n *novelty) isNew(dictionary dictionaryKey, name string) bool {
+	f := n.filters[dictionary]
+	if f == nil || f.words == nil {
+		return false
+	}
+	word, mask := n.probe(f, maphash.String(n.seed, name))
+	return *word&mask != mask
+}
+
+// note records the name that was just added. One that is later aborted only
+// makes the filter a little less sure.
+func (n *novelty) note(added *addedNames) error {
+	size := int(added.first) + len(added.names)
+	f := n.filters[added.dictionaryKey]
+	if f == nil {
+		if len(added.names) < minNewNames {
+			return nil
+		}
+		f = &nameFilter{room: size / 32}
+		n.filters[added.dictionaryKey] = f
+	}
+	if f.words != nil {
+		word, mask := n.probe(f, maphash.String(n.seed, added.names[len(added.names)-1]))
+		*word |= mask
+	}
+	if f.room--; f.room >= 0 {
+		return nil
+	}
+	return n.build(f, added, size)
+}
+
+func (n *novelty) build(f *nameFilter, added *addedNames, size int) error {
+	words, budget := 1<<bits.Len(uint(2*size/namesPerWord)), int(added.ns.store.cache.budget/16)
+	n.bytes -= 8 * len(f.words)
+	if *f = (nameFilter{room: words*namesPerWord - size}); 8*words > budget {
+		return nil
+	} else if n.bytes+8*words > budget {
+		clear(n.filters)
+		n.filters[added.dictionaryKey], n.bytes = f, 0
+	}
+	built := &nameFilter{words: make([]uint64, words), room: f.room}
+	set := func(hash uint64) {
+		word, mask := n.probe(built, hash)
+		*word |= mask
+	}
+	for _, name := range added.names {
+		set(maphash.String(n.seed, name))
+	}
+	stem := added.ns.stem(kindNames, uint32(added.space))
+	err := added.ns.store.each(bare(added.ns.stem(kindNames, uint32(added.space))), beyond(stem), func(_, run []byte) error {
+		return eachName(run, func(name []byte) { set(maphash.Bytes(n.seed, name)) })
+	})
+	if err == nil {
+		*f, n.bytes = *built, n.bytes+8*words
+	}
+	return err
+}
