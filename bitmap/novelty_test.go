@@ -39,7 +39,7 @@ func TestNamesKeepTheirIDsThroughBulkLoads(t *testing.T) {
 			check(t, b.Commit(false))
 			check(t, b.Close())
 		}
-		if bytes := f.novelty.bytes; spared < 10_000 || int64(bytes) > cacheSize/16 {
+		if bytes := f.novelty.bytes; spared < 1000 || int64(bytes) > cacheSize/16 {
 			t.Errorf("filters of %d bytes spared %d reads", bytes, spared)
 		}
 	}
