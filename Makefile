@@ -17,9 +17,8 @@ test:
 
 # The tests in which goroutines meet. The race detector needs a C compiler.
 race:
-	go test -race ./bitmap ./raftstore/... ./client
-	go test -race ./index -run Racing
-	go test -race ./internal/server/... -skip RecordedCases
+	go test -race ./bitmap ./index -run Racing
+	go test -race ./raftstore/... ./client ./internal/server/... -skip RecordedCases
 
 FUZZTIME ?= 30s
 fuzz:

@@ -103,3 +103,6 @@ func (v View) CountReads(ctx context.Context, q Query) (Decision, int, error) {
 	d, err := a.check(ctx, &q)
 	return d, counter.reads, err
 }
+
+// Bytes returns how much the batch would write.
+func (b *Batch) Bytes() int { return b.sets.Size() }

@@ -95,13 +95,16 @@ func (a Answers) Given(tuples []index.Tuple, o index.Object, name string) index.
 func (a Answers) Under(o, ancestor index.Object) index.Access {
 	e := a.evaluation
 	reach := map[index.Object]index.Access{o: index.Allowed}
+	var links []index.Tuple
+	for f, tuples := range e.tuples {
+		if e.schema.hasArrow(f.object.Type, f.name) {
+			links = append(links, tuples...)
+		}
+	}
 	for range Objects() {
-		for f, tuples := range e.tuples {
-			for _, t := range tuples {
-				if to := (index.Object{Type: t.Subject.Type, ID: t.Subject.ID}); e.schema.hasArrow(f.object.Type, f.name) {
-					reach[to] = max(reach[to], min(reach[f.object], e.caveat(t)))
-				}
-			}
+		for _, t := range links {
+			to := index.Object{Type: t.Subject.Type, ID: t.Subject.ID}
+			reach[to] = max(reach[to], min(reach[t.Object], e.caveat(t)))
 		}
 	}
 	delete(reach, o)

@@ -68,11 +68,8 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 		item    v1.CheckBulkPermissionsResponseItem
 	}, len(r.Items))
 	pairs := make([]*v1.CheckBulkPermissionsPair, len(r.Items))
-	for i, item := range r.Items {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		p := &parts[i]
+	err = service.Spread(ctx, len(r.Items), func(i int) {
+		p, item := &parts[i], r.Items[i]
 		pairs[i], p.pair.Request = &p.pair, item
 		if d, err := check(ctx, view, item); err != nil {
 			p.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: rpc.Status(err).Proto()}
@@ -80,6 +77,6 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 			p.item.Permissionship, p.item.PartialCaveatInfo = permissionships[d.Access], partialInfo(d)
 			p.wrapper.Item, p.pair.Response = &p.item, &p.wrapper
 		}
-	}
-	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, nil
+	})
+	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, err
 }
