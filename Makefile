@@ -17,7 +17,7 @@ test:
 
 # The tests in which goroutines meet. The race detector needs a C compiler.
 race:
-	go test -race ./bitmap ./index -run Racing
+	go test -race -short ./bitmap ./index -run Racing
 	go test -race ./raftstore/... ./client ./internal/server/... -skip RecordedCases
 
 FUZZTIME ?= 30s

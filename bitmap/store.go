@@ -43,10 +43,7 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		// Memtables are charged to the block cache, and must leave it room.
 		MemTableSize:                uint64(min(max(cache.blocks.MaxSize()/8, 256<<10), 32<<20)),
 		MemTableStopWritesThreshold: 4,
-		// Every flush spans all spaces, so each compaction of level 0 rewrites most
-		// of the level below. Fewer and larger ones halve the cost of a bulk load.
-		L0CompactionThreshold: 12,
-		L0StopWritesThreshold: 48,
+		L0StopWritesThreshold:       32,
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // lower levels inherit it
 	options.EnsureDefaults()

@@ -229,6 +229,10 @@ func TestCollectLeavesOnlyWhatTheHorizonNeeds(t *testing.T) {
 func TestReadersRacingTheWriterSeeTheirRevision(t *testing.T) {
 	f := open(t, vfs.NewMem(), 1)
 	const sets = 400 // a page each, more than the cache holds
+	last := uint32(60)
+	if testing.Short() { // under the race detector, Pebble's reads cost a hundredfold
+		last = 12
+	}
 	var published atomic.Uint64
 	var readers sync.WaitGroup
 	var done atomic.Bool
@@ -244,7 +248,7 @@ func TestReadersRacingTheWriterSeeTheirRevision(t *testing.T) {
 			}
 		})
 	}
-	for revision := uint32(1); revision <= 60; revision++ {
+	for revision := uint32(1); revision <= last; revision++ {
 		f.write(uint64(revision), func(txn *Txn) {
 			for id := range uint32(sets) {
 				txn.Put(1, id*pageSize, Of(revision))

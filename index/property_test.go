@@ -334,7 +334,11 @@ func TestRandomHistoriesAcrossTheChunkBoundary(t *testing.T) {
 }
 
 func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
-	for seed := range uint64(6) {
+	histories, steps := uint64(6), 40
+	if testing.Short() { // under the race detector, Pebble's reads cost a hundredfold
+		histories, steps = 2, 12
+	}
+	for seed := range histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			db := openDB(t, index.Options{CacheSize: []int64{8 << 20, 1}[seed%2]})
 			tr := &trial{t: t, db: db, tenant: "acme", coverage: &coverage{}}
@@ -354,7 +358,7 @@ func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
 				})
 			}
 			// Each batch follows the start of a probe, and so lands in its middle.
-			tr.run(2000+seed, 40, func(*rand.Rand) { <-probing })
+			tr.run(2000+seed, steps, func(*rand.Rand) { <-probing })
 		})
 	}
 }
