@@ -121,6 +121,19 @@ func (db *DB) tenant(name string) *tenant {
 	return t
 }
 
+// Warm fills up to half of the cache, so that the first reads need not. It may run
+// beside all else, and must have returned before Close.
+func (db *DB) Warm(ctx context.Context) error {
+	for _, name := range db.Tenants() {
+		if t := db.tenant(name); t != nil {
+			if err := t.sets.Warm(ctx); err != nil && !errors.Is(err, bitmap.ErrRetired) {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // Tenants returns the names of all tenants, in order.
 func (db *DB) Tenants() []string {
 	var names []string

@@ -129,6 +129,9 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 	}
 	for _, objectType := range []string{"user", "doc", "folder", "group"} {
 		for _, name := range g.Schema.Names(objectType) {
+			if testing.Short() && rng.IntN(12) != 0 {
+				continue
+			}
 			c.query.Object.Type, c.query.Permission = objectType, name
 			if err := errors.Join(c.checks(), c.objects(rng), c.subjects(rng), c.subsets(rng), c.explanations(rng)); err != nil {
 				return err

@@ -90,6 +90,7 @@ func Open(config Config) (_ *Shard, err error) {
 		return nil, errors.Join(err, s.db.Close(), s.log.Close())
 	}
 	s.background.Go(s.followLeadership)
+	s.background.Go(s.warm)
 	s.background.Go(s.pruneLog)
 	s.background.Go(s.collectVersions)
 	return s, nil

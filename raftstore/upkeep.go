@@ -25,6 +25,12 @@ func (s *Shard) every(interval time.Duration, fn func()) {
 	}
 }
 
+func (s *Shard) warm() {
+	if err := s.db.Warm(s.machine.stopped); err != nil && s.Err() == nil {
+		s.config.Logger.Warn("the cache could not be filled ahead", "error", err)
+	}
+}
+
 // pruneLog takes a snapshot, and so cuts the log, when the log has grown or the
 // writes have paused. Raft's own trigger counts entries, whatever their size.
 //
