@@ -66,7 +66,13 @@ func (s *Store) stageTables(r io.Reader, dir string) (paths []string, err error)
 		table = nil
 		return err
 	}
+	var last []byte
 	err = readSnapshot(r, func(key, value []byte) error {
+		// The checksum comes only at the end, and Pebble trusts its caller.
+		if last != nil && compare(last, key) >= 0 {
+			return errors.New("the snapshot is damaged: its keys are out of order")
+		}
+		last = append(last[:0], key...)
 		if table == nil {
 			path := s.options.FS.PathJoin(dir, fmt.Sprintf("%06d.sst", len(paths)))
 			file, err := s.options.FS.Create(path, vfs.WriteCategoryUnspecified)

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,9 +68,14 @@ func (f *Feed) attach(ctx context.Context) (layout topic.Layout, cursors []curso
 			p.Cursors = append(p.Cursors, cursor{})
 		}
 		layout, cursors = e.layout, p.Cursors
-		if err := f.verify(ctx, p, e); err != nil || len(p.Cursors) == known {
+		err = f.verify(ctx, p, e)
+		if loss, ok := errors.AsType[*lossError](err); ok && loss.replaced && !p.Replaced {
+			p.Cursors, p.Replaced = p.Cursors[:known], true
+			return cmp.Or(f.commit(ctx, p), err)
+		} else if err != nil || len(p.Cursors) == known && !p.Replaced {
 			return err
 		}
+		p.Replaced = false
 		return f.commit(ctx, p)
 	})
 	return layout, cursors, err
@@ -139,8 +145,11 @@ func (f *Feed) Reset(ctx context.Context) (reset bool, err error) {
 		if reset = true; loss.replaced {
 			p.begin(f.topic.Name, e)
 		}
+		p.Replaced = false
 		for i := range p.Cursors {
-			p.Cursors[i].Next = max(p.Cursors[i].Next, e.first[i])
+			if c := &p.Cursors[i]; c.Next < e.first[i] {
+				c.Next, c.Suspect = e.first[i], e.last[i]
+			}
 		}
 		for tenant := range p.Backlogs {
 			b := p.backlog(tenant)

@@ -63,7 +63,7 @@ func (f *Feed) Synced(tenant string) time.Time {
 // each position. Call it before taking the view that should hold them.
 func (f *Feed) Reached(tenant string, positions ...Position) bool {
 	p, err := f.progress()
-	return err == nil && !p.lost(tenant) && !slices.ContainsFunc(positions, func(at Position) bool { return p.next(tenant, at.Partition) <= at.Offset })
+	return err == nil && !p.Replaced && !p.lost(tenant) && !slices.ContainsFunc(positions, func(at Position) bool { return p.next(tenant, at.Partition) <= at.Offset })
 }
 
 // At returns, from a view that has reached a position, the view just after it.

@@ -122,6 +122,9 @@ func (f *Feed) Start(ctx context.Context, tenant string, sequence uint64, from .
 		} else if sequence == last {
 			sequence = 0 // or the transaction would be a repeat
 		}
+		if p.Replaced && len(from) > 0 {
+			return nil, wrongState("the topic was made again: run \"rosette ingest reset\" before giving a place in it")
+		}
 		for _, at := range from {
 			i := int(at.Partition)
 			if i >= min(len(p.Cursors), len(e.layout)) {

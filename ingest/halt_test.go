@@ -1,12 +1,14 @@
 package ingest_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc/codes"
@@ -227,6 +229,13 @@ func TestExpiredOffsetHaltsTheFeed(t *testing.T) {
 	r.wantDocs("acme", "a b")
 }
 
+func (r *rig) remakeTopic() {
+	_, err := r.admin.DeleteTopic(r.t.Context(), topic)
+	check(r.t, err)
+	_, err = r.admin.CreateTopic(r.t.Context(), 1, 1, nil, topic)
+	check(r.t, err)
+}
+
 func TestTopicThatWasMadeAgainHaltsTheFeed(t *testing.T) {
 	for name, values := range map[string][]string{
 		"shorter": {grant(0, "b")},
@@ -239,10 +248,7 @@ func TestTopicThatWasMadeAgainHaltsTheFeed(t *testing.T) {
 			if name == "longer" {
 				r.stop()
 			}
-			_, err := r.admin.DeleteTopic(t.Context(), topic)
-			check(t, err)
-			_, err = r.admin.CreateTopic(t.Context(), 1, 1, nil, topic)
-			check(t, err)
+			r.remakeTopic()
 			r.sendBy(r.client(), 0, "acme", values...)
 			if name == "longer" {
 				r.start()
@@ -251,4 +257,38 @@ func TestTopicThatWasMadeAgainHaltsTheFeed(t *testing.T) {
 			r.wantDocs("acme", "a b")
 		})
 	}
+}
+
+func TestAPositionInATopicThatWasMadeAgainIsNotReached(t *testing.T) {
+	r := newRig(t, 1).start()
+	r.send(0, "acme", schema(0), grant(0, "a"))
+	r.wantDocs("acme", "a")
+	r.stop()
+	r.remakeTopic()
+	r.sendBy(r.client(), 0, "acme", revoke(0, "a"))
+	r.start()
+	eventually(t, func() error {
+		if s := r.status(); !s.Halted {
+			return fmt.Errorf("the feed is %v", s)
+		}
+		return nil
+	})
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	revocation := &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: "kafka:0:0"}}
+	_, err := r.tenant("acme").Access.Check(ctx, &rosettev1.CheckRequest{Object: "doc:a", Permission: "view", Subject: "user:ann", Consistency: revocation})
+	wantStatus(t, err, codes.DeadlineExceeded, "")
+	_, err = r.tenant("acme").Ingest.StartIngest(t.Context(), &rosettev1.StartIngestRequest{From: []string{"kafka:0:1"}})
+	wantStatus(t, err, codes.FailedPrecondition, "made again")
+}
+
+func TestATenantThatBeganAmongExpiredRecordsHalts(t *testing.T) {
+	r := newRig(t, 1).start()
+	r.send(0, "acme", schema(0), grant(0, "a"))
+	r.wantDocs("acme", "a")
+	r.stop()
+	r.send(0, "late", schema(0), schema(0), grant(0, "a"))
+	r.expire(0, 3)
+	r.start().wantFeedHalt("expired")
+	r.wantHalt("late", ingest.HaltExpired, "kafka:0:3", "expired")
 }

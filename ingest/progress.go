@@ -19,6 +19,8 @@ type progress struct {
 	Source   uint64              `json:"source"` // names this life of the topic; zero before the first
 	Cursors  []cursor            `json:"cursors"`
 	Backlogs map[string]*backlog `json:"backlogs,omitempty"` // by tenant
+	// Replaced is set while the topic is not the one that the cursors are in.
+	Replaced bool `json:"replaced,omitzero"`
 
 	version uint64
 }

@@ -18,9 +18,6 @@ import (
 
 // feedPlace returns a place in the topic before which every tenant is in the catalog.
 func (n *Node) feedPlace(ctx context.Context) ([]byte, error) {
-	if n.config.Kafka.Topic == "" {
-		return nil, nil
-	}
 	found, err := steerCall.atLeader(ctx, n, catalogShard+1, Steering{Action: locate})
 	return found.Place, err
 }

@@ -103,6 +103,7 @@ func TestEvaluations(t *testing.T) {
 	s.want(path, request("execute_all", `{"resource":{"id":"x"}},`+both),
 		list(`{"decision":false,"context":{"error":{"status":400,"message":"resource needs a type"}}}`, yes, no))
 	s.want(path, request("", ""), yes)
+	s.refuses("POST "+path, `{"context":{"a":"`+strings.Repeat("x", 1<<20)+`"},`+request("", both)[1:], http.StatusBadRequest, "the limit is")
 	s.refuses("POST "+path, request("majority", both), http.StatusBadRequest, "majority")
 	s.refuses("POST "+path, request("", strings.Repeat("{},", 1000)+"{}"), http.StatusBadRequest, "1000 evaluations")
 	s.refuses("POST "+path, request("", both), http.StatusBadRequest, "token", "rosette-consistency", "nonsense")

@@ -42,6 +42,13 @@ func (a api) evaluations(c call, r *evaluationsRequest) (any, error) {
 	if err = cmp.Or(err, service.Within(maxEvaluations, len(r.Evaluations), "evaluations")); err != nil {
 		return nil, err
 	}
+	// The defaults are copied for each evaluation, so their limit is checked once.
+	defaults, err := r.values()
+	if err != nil {
+		return nil, err
+	} else if _, err := service.CaveatContext(defaults); err != nil {
+		return nil, err
+	}
 	for i, q := range r.Evaluations {
 		if q.Context == nil {
 			q.Context = r.Context
