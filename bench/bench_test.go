@@ -94,6 +94,20 @@ func BenchmarkCheck(b *testing.B) {
 	}
 }
 
+func BenchmarkList(b *testing.B) {
+	w := workload.Drive(*scale, 1)
+	node, oracle, rng := loaded(b, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
+	for b.Loop() {
+		n := rng.IntN(w.Users)
+		got := list(b, node, user(w, n))
+		b.StopTimer()
+		if slices.Sort(got); !slices.Equal(got, oracle.List(n)) {
+			b.Fatalf("the wrong list for user %d", n)
+		}
+		b.StartTimer()
+	}
+}
+
 func BenchmarkApply(b *testing.B) {
 	for _, w := range workloads(*scale) {
 		b.Run(w.Name, func(b *testing.B) {

@@ -155,7 +155,7 @@ func TestStartFromAFileWhenTheBeginningHasExpired(t *testing.T) {
 	r.send(0, "numbered", grant(3, "b"), grant(4, "c"))
 	r.send(0, "plain", schema(0), grant(0, "withdrawn"))
 	from := r.send(0, "plain", grant(0, "c"))
-	r.expire(0, 4)
+	r.expire(4)
 	r.start().wantHalt("numbered", ingest.HaltGap, "kafka:0:4", "entry 1 is missing")
 	r.wantHalt("plain", ingest.HaltExpired, "kafka:0:6", "beginning")
 
@@ -180,7 +180,7 @@ func TestRecordsExpireWhileATenantIsHalted(t *testing.T) {
 		}
 		return nil
 	})
-	r.expire(0, 3)
+	r.expire(3)
 	r.skip("acme")
 	r.wantHalt("acme", ingest.HaltExpired, "kafka:0:2", "expired")
 	r.skip("acme")
@@ -224,7 +224,7 @@ func TestExpiredOffsetHaltsTheFeed(t *testing.T) {
 	r.wantDocs("acme", "a")
 	r.stop()
 	r.send(0, "acme", revoke(0, "a"), grant(0, "b"))
-	r.expire(0, 3)
+	r.expire(3)
 	r.start().wantFeedHalt("offsets 2 to 2 of partition 0 expired")
 	r.wantDocs("acme", "a b")
 }
@@ -288,7 +288,7 @@ func TestATenantThatBeganAmongExpiredRecordsHalts(t *testing.T) {
 	r.wantDocs("acme", "a")
 	r.stop()
 	r.send(0, "late", schema(0), schema(0), grant(0, "a"))
-	r.expire(0, 3)
+	r.expire(3)
 	r.start().wantFeedHalt("expired")
 	r.wantHalt("late", ingest.HaltExpired, "kafka:0:3", "expired")
 }

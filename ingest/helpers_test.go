@@ -85,9 +85,10 @@ func (r *rig) sendBy(producer *kgo.Client, partition int32, key string, values .
 	return fmt.Sprintf("kafka:%d:%d", partition, records[len(records)-1].Offset)
 }
 
-func (r *rig) expire(partition int32, before int64) {
+// expire drops the beginning of partition 0.
+func (r *rig) expire(before int64) {
 	var offsets kadm.Offsets
-	offsets.AddOffset(topic, partition, before, -1)
+	offsets.AddOffset(topic, 0, before, -1)
 	done, err := r.admin.DeleteRecords(r.t.Context(), offsets)
 	check(r.t, err)
 	check(r.t, done.Error())
