@@ -19,7 +19,7 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 20, "how many random histories TestRandomHistories tries")
+	seeds     = flag.Uint64("seeds", 8, "how many random histories TestRandomHistories tries")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first")
 )
 

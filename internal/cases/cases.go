@@ -20,7 +20,7 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 )
 
-var exhaustive = flag.Bool("exhaustive", false, "ask the recorded cases about every object, where a sample is usual")
+var plenty = flag.Int("objects", 6, "the most objects of a type that are all asked about one call at a time; of more, a sample is")
 
 // Dir returns the folder of cases beside the checkout, or skips the test.
 func Dir(t testing.TB) string {

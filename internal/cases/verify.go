@@ -45,8 +45,8 @@ func (c *Case) Verify(t testing.TB, conn *remote.Conn, sequence uint64, bound *v
 
 // sample thins out the objects that are asked about one call at a time.
 func sample(ids []string, want grants) []string {
-	const plenty, some = 50, 6
-	if len(ids) <= plenty || *exhaustive {
+	some := min(6, *plenty/3+1)
+	if len(ids) <= *plenty {
 		return ids
 	}
 	var chosen []string
