@@ -95,14 +95,16 @@ func (e *entry) weighed() *entry {
 	return e
 }
 
-// slot returns one of the key's slots. Runs of eight neighbouring pages share a
-// cache line.
+// slot returns one of the key's slots. Neighbouring pages have neighbouring
+// slots, so that a space in use takes few of the processor's cache lines and
+// address translations, however large the table is.
 func (c *Cache) slot(k *cacheKey, way uint64) *atomic.Pointer[entry] {
+	run := uint32(min(512, max(len(c.slots)>>8, 1)))
 	hi, lo := bits.Mul64(
 		(uint64(k.owner)<<32|uint64(k.space))^(k.sub*0xd6e8feb86659fd93)^0x9e3779b97f4a7c15,
-		(uint64(k.id/8)<<16|uint64(k.kind)<<8|way)^0xa0761d6478bd642f)
+		(uint64(k.id&^(run-1))<<16|uint64(k.kind)<<8|way)^0xa0761d6478bd642f)
 	hash := (hi ^ lo) * 0xe7037ed1a0b428db >> 24
-	return &c.slots[(hash*8+uint64(k.id%8))&uint64(len(c.slots)-1)]
+	return &c.slots[(hash+uint64(k.id&(run-1)))&uint64(len(c.slots)-1)]
 }
 
 func (c *Cache) get(k *cacheKey) *entry {

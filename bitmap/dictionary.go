@@ -27,10 +27,11 @@ func (r *Reader) ID(space Space, name string) (id uint32, ok bool) {
 	}
 	hints := r.ns.store.cache.hints
 	tag := hints.tag(r.ns.owner, space, name)
-	if id, ok := hints.get(tag); ok {
-		if hinted, ok := r.name(space, id); ok && hinted == name {
-			return id, true
-		}
+	if id, ok := hints.find(tag, func(id uint32) bool {
+		hinted, ok := r.name(space, id)
+		return ok && hinted == name
+	}); ok {
+		return id, true
 	}
 	id, _, ok = r.readID(space, name)
 	if ok {
@@ -62,11 +63,14 @@ func (r *Reader) Name(space Space, id uint32) string {
 
 func (r *Reader) name(space Space, id uint32) (string, bool) {
 	key := r.ns.cacheKey(kindNames, space, id/pageSize, 0)
-	e := r.ns.store.cache.get(&key)
-	if e == nil {
-		e = r.load(key, r.ns.readNames)
+	e, i := r.names, int(id%pageSize)
+	if e == nil || e.key != key || i+1 >= len(e.page.words) {
+		if e = r.ns.store.cache.get(&key); e == nil {
+			e = r.load(key, r.ns.readNames)
+		}
+		r.names = e
 	}
-	bounds, i := e.page.words, int(id%pageSize)
+	bounds := e.page.words
 	if i+1 >= len(bounds) {
 		return "", false
 	}

@@ -15,13 +15,16 @@ type hints struct {
 	maxSlots int
 }
 
+// A hintTable is probed linearly, and no slot is ever freed. While it can grow
+// it is at most half full, and a search ends long before maxProbes. Once it is
+// full, a new hint overwrites one of those that its search passed.
 type hintTable struct {
-	slots   []atomic.Uint64 // a power of two of them, in buckets
+	slots   []atomic.Uint64 // a power of two of them
 	count   atomic.Int64
 	growing atomic.Bool
 }
 
-const hintBucket = 8 // one cache line
+const maxProbes = 64
 
 func newHints(budget int64) *hints {
 	h := &hints{seed: maphash.MakeSeed(), maxSlots: int(budget / 8)}
@@ -35,15 +38,15 @@ func (h *hints) tag(owner uint32, space Space, name string) uint32 {
 	return max(uint32(hash>>32), 1)
 }
 
-func (t *hintTable) bucket(tag uint32) []atomic.Uint64 {
-	first := int(tag) * hintBucket & (len(t.slots) - 1)
-	return t.slots[first : first+hintBucket]
-}
+func (t *hintTable) slot(i uint32) *atomic.Uint64 { return &t.slots[int(i)&(len(t.slots)-1)] }
 
-func (h *hints) get(tag uint32) (id uint32, ok bool) {
-	bucket := h.table.Load().bucket(tag)
-	for i := range bucket {
-		if hint := bucket[i].Load(); uint32(hint>>32) == tag {
+// find offers confirm each id that has a tag, and returns the one that it takes.
+func (h *hints) find(tag uint32, confirm func(id uint32) bool) (id uint32, ok bool) {
+	t := h.table.Load()
+	for probe := range uint32(maxProbes) {
+		if hint := t.slot(tag + probe).Load(); hint == 0 {
+			break
+		} else if uint32(hint>>32) == tag && confirm(uint32(hint)) {
 			return uint32(hint), true
 		}
 	}
@@ -52,29 +55,29 @@ func (h *hints) get(tag uint32) (id uint32, ok bool) {
 
 func (h *hints) put(tag, id uint32) {
 	t := h.table.Load()
-	t.put(tag, id)
+	t.put(uint64(tag)<<32 | uint64(id))
 	halfFull := t.count.Load() > int64(len(t.slots)/2)
 	if halfFull && 2*len(t.slots) <= h.maxSlots && t.growing.CompareAndSwap(false, true) {
 		grown := &hintTable{slots: make([]atomic.Uint64, 2*len(t.slots))}
 		for i := range t.slots {
 			if hint := t.slots[i].Load(); hint != 0 {
-				grown.put(uint32(hint>>32), uint32(hint))
+				grown.put(hint)
 			}
 		}
 		h.table.Store(grown)
 	}
 }
 
-func (t *hintTable) put(tag, id uint32) {
-	bucket := t.bucket(tag)
-	slot := &bucket[id%hintBucket]
-	for i := range bucket {
-		if hint := bucket[i].Load(); hint == 0 || uint32(hint>>32) == tag {
-			slot = &bucket[i]
-			break
+func (t *hintTable) put(hint uint64) {
+	tag := uint32(hint >> 32)
+	for probe := range uint32(maxProbes) {
+		slot := t.slot(tag + probe)
+		if old := slot.Load(); old == hint {
+			return
+		} else if old == 0 && slot.CompareAndSwap(0, hint) {
+			t.count.Add(1)
+			return
 		}
 	}
-	if slot.Swap(uint64(tag)<<32|uint64(id)) == 0 {
-		t.count.Add(1)
-	}
+	t.slot(tag + uint32(hint)%maxProbes).Store(hint)
 }

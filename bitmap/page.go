@@ -11,7 +11,8 @@ const pageSize = 64
 //
 // With n sets present, words[:n+1] are offsets into words, and the k'th present
 // set lies between the k'th offset and the next: its ids, or for a large set
-// its size and the two halves of its version.
+// its size and the two halves of its version. Where every set has one id, as
+// with the parents of documents, words are just those n ids.
 type page struct {
 	present uint64
 	large   uint64
@@ -34,10 +35,15 @@ func packPage(heads *[pageSize]head) page {
 		p.present |= 1 << i
 		size++
 	}
-	if p.present == 0 {
+	n := bits.OnesCount64(p.present)
+	if size == 2*n+1 {
+		p.words = make([]uint32, 0, n)
+		for i := range heads {
+			p.words = append(p.words, heads[i].ids...)
+		}
 		return p
 	}
-	p.words = make([]uint32, bits.OnesCount64(p.present)+1, size)
+	p.words = make([]uint32, n+1, size)
 	p.words[0] = uint32(len(p.words))
 	for k, rest := 1, p.present; rest != 0; k, rest = k+1, rest&(rest-1) {
 		if h := &heads[bits.TrailingZeros64(rest)]; h.isLarge() {
@@ -56,6 +62,8 @@ func (p *page) unpack(heads *[pageSize]head) {
 	}
 }
 
+func (p *page) isSingles() bool { return len(p.words) == bits.OnesCount64(p.present) }
+
 func (p *page) has(id uint32) bool { return p.present&(1<<(id%pageSize)) != 0 }
 
 func (p *page) head(id uint32) head {
@@ -64,6 +72,9 @@ func (p *page) head(id uint32) head {
 		return head{}
 	}
 	k := bits.OnesCount64(p.present & (bit - 1))
+	if p.isSingles() {
+		return head{ids: p.words[k : k+1 : k+1]}
+	}
 	w := p.words[p.words[k]:p.words[k+1]:p.words[k+1]]
 	if p.large&bit != 0 {
 		return head{size: w[0], version: uint64(w[1])<<32 | uint64(w[2])}

@@ -25,6 +25,7 @@ type Reader struct {
 	revision uint64
 	txn      *Txn // whose uncommitted writes are seen; usually nil
 	err      error
+	names    *entry // the last page of them, since lists name neighbours
 }
 
 // At returns a reader of the namespace as it was at revision.
@@ -71,16 +72,29 @@ func (r *Reader) Holders(space Space, ids Set) Set {
 // meet targets. It reads every page in between.
 func (r *Reader) Preimage(space Space, first, end uint32, targets Set) Set {
 	var ids []uint32
+	dense := targets.dense(int(end - first))
 	for number := first / pageSize; number < r.extent(space) && number*pageSize < end; number++ {
 		p := r.page(space, number)
-		for rest := p.present; rest != 0; rest &= rest - 1 {
+		direct := dense != nil && p.isSingles()
+		for k, rest := 0, p.present; rest != 0; k, rest = k+1, rest&(rest-1) {
 			id := number*pageSize + uint32(bits.TrailingZeros64(rest))
-			if id >= first && id < end && r.set(space, id, p).Intersects(targets) {
+			if (direct && dense.contains(p.words[k]) || !direct && r.set(space, id, p).Intersects(targets)) && id >= first && id < end {
 				ids = append(ids, id)
 			}
 		}
 	}
 	return fromSorted(ids)
+}
+
+// Meeting is Preimage, among some ids that may lie far apart.
+func (r *Reader) Meeting(space Space, ids, targets Set) Set {
+	var meeting []uint32
+	r.eachPresent(space, ids, func(id uint32, p *page) {
+		if r.set(space, id, p).Intersects(targets) {
+			meeting = append(meeting, id)
+		}
+	})
+	return fromSorted(meeting)
 }
 
 // eachPresent calls fn for each of ids whose set is not empty. It looks up each

@@ -122,6 +122,7 @@ func (c contents) compare(t *testing.T, r *Reader) {
 	wantSet(t, "Holders", r.Holders(1, all), holders)
 	wantSet(t, "Preimage", r.Preimage(1, 1, 70_000, image.set()),
 		slices.DeleteFunc(slices.Clone(holders), func(id uint32) bool { return id == 0 || id == 70_000 }))
+	wantSet(t, "Meeting", r.Meeting(1, all.AndNot(Of(63)), image.set()), slices.DeleteFunc(slices.Clone(holders), func(id uint32) bool { return id == 63 }))
 	wantSet(t, "Image", r.Image(1, all), image.sorted())
 	for id := range r.Scan(1, 0) {
 		scanned = append(scanned, id)

@@ -69,13 +69,9 @@ func gather(ids []uint32) Set {
 	if len(ids) <= maxInline {
 		return Of(ids...)
 	}
-	words := int(slices.Max(ids)/64) + 1
-	if words > 32*len(ids) {
+	largest := slices.Max(ids)
+	if int(largest/64) >= 32*len(ids) {
 		return Of(ids...)
 	}
-	dense := make([]uint64, words)
-	for _, id := range ids {
-		dense[id/64] |= 1 << (id % 64)
-	}
-	return Set{many: roaring.FromDense(dense, true)}
+	return Set{many: roaring.FromDense(newDenseSet(ids, largest), true)}
 }
