@@ -67,9 +67,14 @@ func (a *asking) check(ctx context.Context, q *Query) (Decision, error) {
 	if err := outcome(a.reader, err); err != nil {
 		return Decision{}, err
 	}
-	d := a.decide(answer.Sure, answer.Possible)
+	return a.conclude(answer.Sure, answer.Possible), nil
+}
+
+// conclude is decide, with what only a check says.
+func (a *asking) conclude(sure, possible bool) Decision {
+	d := a.decide(sure, possible)
 	d.Expires, d.Sensitive = a.Expires, a.node.Marks&schema.Sensitive != 0
-	return d, nil
+	return d
 }
 
 // pair finds the ids of a query's subject and object, and returns the object's.

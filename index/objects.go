@@ -46,51 +46,6 @@ func (v View) CountObjects(ctx context.Context, q Query) (Count, error) {
 	return Count{answer.Sure.Len(), answer.Possible.Len() - answer.Sure.Len()}, err
 }
 
-// Filter answers a query for each of some objects, in their order.
-func (v View) Filter(ctx context.Context, q Query, ids []string) ([]Access, error) {
-	l, err := v.list(ctx, &q)
-	if err != nil {
-		return nil, err
-	}
-	// A few objects are quicker to check than to list. Checks also do where the
-	// list fails, since that may be on an object that was not asked about.
-	const few = 64
-	if anywhere := q.Under == (Object{}); len(ids) > few || !anywhere {
-		if answer, err := l.within(eval.Whole); err == nil {
-			return l.pick(answer, ids, q.Subject.ID)
-		} else if !anywhere || ctx.Err() != nil {
-			return nil, err
-		}
-	}
-	answers := make([]Access, len(ids))
-	for i := range ids {
-		q.Object.ID = ids[i]
-		d, err := v.Check(ctx, q)
-		if err != nil {
-			return nil, err
-		}
-		answers[i] = d.Access
-	}
-	return answers, nil
-}
-
-func (l *listing) pick(answer eval.Answer[bitmap.Set], names []string, subject string) ([]Access, error) {
-	answers := make([]Access, len(names))
-	for i, name := range names {
-		id, e := idOf(l.reader, l.node.Type, name, unknownSubject) // which no list has
-		if e != nil {
-			return nil, e
-		} else if name == subject && l.Subject.Type == l.node.Type {
-			id = l.Subject.ID
-		}
-		answers[i] = l.decide(answer.Sure.Contains(id), answer.Possible.Contains(id)).Access
-	}
-	if err := outcome(l.reader, nil); err != nil {
-		return nil, err
-	}
-	return answers, nil
-}
-
 // A listing is a lookup of objects in progress.
 type listing struct {
 	*asking

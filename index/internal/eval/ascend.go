@@ -104,7 +104,7 @@ func (c *climb) read(n *plan.Node, m mode, w Window) bitmap.Set {
 
 // grow adds objects to a node, and adds all that lead to them in its closure.
 func (c *climb) grow(n *plan.Node, objects bitmap.Set) {
-	fresh := objects.Between(c.window.First, c.window.End).AndNot(c.sets[n.Index])
+	fresh := c.window.clip(objects).AndNot(c.sets[n.Index])
 	if fresh.IsEmpty() {
 		return
 	}
@@ -147,7 +147,7 @@ func (c *climb) step(n *plan.Node) bitmap.Set {
 		return objects
 	case plan.All:
 		var objects bitmap.Union
-		for object := range c.follow(n).Between(c.window.First, c.window.End).All() {
+		for object := range c.window.clip(c.follow(n)).All() {
 			if !c.stopped() && c.holdsAll(n, object) {
 				objects.Add(object)
 			}
@@ -180,8 +180,10 @@ func (c *climb) back(hop *plan.Hop, plain bool, targets bitmap.Set) bitmap.Set {
 	key, w := hopKey{hop, c.mode}, c.window
 	if whole, ok := c.images[key]; ok && w != Whole {
 		return whole
-	} else if !hop.Form.HasGuarded && w.worthScanning(targets) {
-		return c.Sets.Preimage(hop.Form.Plain.Forward, w.First, w.End, targets)
+	} else if !hop.Form.HasGuarded {
+		if objects, ok := w.scan(c.Sets, hop.Form.Plain.Forward, targets); ok {
+			return objects
+		}
 	}
 	var objects bitmap.Set
 	if plain {

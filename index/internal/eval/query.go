@@ -40,6 +40,7 @@ type Sets interface {
 	Image(space bitmap.Space, ids bitmap.Set) bitmap.Set
 	Holders(space bitmap.Space, ids bitmap.Set) bitmap.Set
 	Preimage(space bitmap.Space, first, end uint32, targets bitmap.Set) bitmap.Set
+	Meeting(space bitmap.Space, ids, targets bitmap.Set) bitmap.Set
 	Value(space bitmap.Space, id, sub uint32) string
 }
 

@@ -70,30 +70,38 @@ func (a access) BatchCheck(ctx context.Context, r *rosettev1.BatchCheckRequest) 
 	if err = cmp.Or(err, service.Within(maxQuestions, len(r.Questions), "questions")); err != nil {
 		return nil, err
 	}
+	queries := make([]index.Query, len(r.Questions))
+	for i, asked := range r.Questions {
+		if queries[i], err = queryOf(asked, asked.GetPermission()); err != nil {
+			return nil, aboutCheck(i, err)
+		} else if asked.GetContext() == nil {
+			queries[i].Context = shared
+		}
+	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
 	if err != nil {
 		return nil, err
 	}
-	response := &rosettev1.BatchCheckResponse{Revision: revisionOf(caller, view), Decisions: make([]*rosettev1.Decision, len(r.Questions))}
-	for i, asked := range r.Questions {
-		var d index.Decision
-		q, err := queryOf(asked, asked.GetPermission())
-		if err = cmp.Or(err, ctx.Err()); err == nil {
-			if asked.GetContext() == nil {
-				q.Context = shared
-			}
-			d, err = view.Check(ctx, q)
+	outcomes, err := caller.CheckAll(ctx, view, queries)
+	if err != nil {
+		return nil, err
+	}
+	response := &rosettev1.BatchCheckResponse{Revision: revisionOf(caller, view), Decisions: make([]*rosettev1.Decision, len(outcomes))}
+	for i, o := range outcomes {
+		if o.Err != nil {
+			return nil, aboutCheck(i, o.Err)
 		}
-		if refusal, ok := errors.AsType[*index.Error](err); ok {
-			refusal.Message = fmt.Sprintf("check %d: %s", i+1, refusal.Message)
-		}
-		if err != nil {
-			return nil, err
-		}
-		response.Decisions[i] = a.decision(d)
+		response.Decisions[i] = a.decision(o.Decision)
 	}
 	return response, nil
+}
+
+func aboutCheck(i int, err error) error {
+	if refusal, ok := errors.AsType[*index.Error](err); ok {
+		refusal.Message = fmt.Sprintf("check %d: %s", i+1, refusal.Message)
+	}
+	return err
 }
 
 func (a access) Explain(ctx context.Context, r *rosettev1.ExplainRequest) (*rosettev1.ExplainResponse, error) {

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 )
 
-// Spread calls fn on each number below n, until ctx ends. A batch of checks waits
+// spread calls fn on each number below n, until ctx ends. A batch of checks waits
 // mostly for memory, so a large one is shared among a few cores.
-func Spread(ctx context.Context, n int, fn func(i int)) error {
+func spread(ctx context.Context, n int, fn func(i int)) error {
 	const stride, perWorker, maxWorkers = 4, 32, 4
 	var next atomic.Int64
 	work := func() {

@@ -10,7 +10,7 @@ import (
 func TestSpreadVisitsEachNumberOnce(t *testing.T) {
 	for _, n := range []int{0, 1, 5, 64, 1001} {
 		visits := make([]int, n)
-		if err := Spread(t.Context(), n, func(i int) { visits[i]++ }); err != nil || !slices.Equal(visits, slices.Repeat([]int{1}, n)) {
+		if err := spread(t.Context(), n, func(i int) { visits[i]++ }); err != nil || !slices.Equal(visits, slices.Repeat([]int{1}, n)) {
 			t.Errorf("of %d: %v, %v", n, visits, err)
 		}
 	}
@@ -18,7 +18,7 @@ func TestSpreadVisitsEachNumberOnce(t *testing.T) {
 
 func TestSpreadFailsIfItStopsShort(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	if err := Spread(ctx, 1000, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
+	if err := spread(ctx, 1000, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	defer func() {
@@ -26,5 +26,5 @@ func TestSpreadFailsIfItStopsShort(t *testing.T) {
 			t.Errorf("recovered %v", cause)
 		}
 	}()
-	_ = Spread(t.Context(), 1000, func(int) { panic("oops") })
+	_ = spread(t.Context(), 1000, func(int) { panic("oops") })
 }

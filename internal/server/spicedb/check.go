@@ -27,23 +27,22 @@ type question interface {
 	GetContext() *structpb.Struct
 }
 
-func check(ctx context.Context, view index.View, q question) (index.Decision, error) {
+func queryOf(q question) (index.Query, error) {
 	values, err := service.CaveatContext(q.GetContext())
-	if err != nil {
-		return index.Decision{}, err
-	}
-	return view.Check(ctx, index.Query{
-		Object: objectOf(q.GetResource()), Permission: q.GetPermission(), Subject: subjectOf(q.GetSubject()), Context: values,
-	})
+	return index.Query{Object: objectOf(q.GetResource()), Permission: q.GetPermission(), Subject: subjectOf(q.GetSubject()), Context: values}, err
 }
 
 func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
+	q, err := queryOf(r)
+	if err != nil {
+		return nil, err
+	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
 	if err != nil {
 		return nil, err
 	}
-	d, err := check(ctx, view, r)
+	d, err := view.Check(ctx, q)
 	if err != nil {
 		return nil, err
 	}
@@ -56,8 +55,19 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 	if err := service.Within(maxBulkChecks, len(r.Items), "checks"); err != nil {
 		return nil, err
 	}
+	queries := make([]index.Query, len(r.Items))
+	for i, item := range r.Items {
+		var err error
+		if queries[i], err = queryOf(item); err != nil {
+			return nil, err
+		}
+	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err != nil {
+		return nil, err
+	}
+	outcomes, err := caller.CheckAll(ctx, view, queries)
 	if err != nil {
 		return nil, err
 	}
@@ -68,15 +78,14 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 		item    v1.CheckBulkPermissionsResponseItem
 	}, len(r.Items))
 	pairs := make([]*v1.CheckBulkPermissionsPair, len(r.Items))
-	err = service.Spread(ctx, len(r.Items), func(i int) {
-		p, item := &parts[i], r.Items[i]
-		pairs[i], p.pair.Request = &p.pair, item
-		if d, err := check(ctx, view, item); err != nil {
-			p.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: rpc.Status(err).Proto()}
+	for i := range outcomes {
+		p, o := &parts[i], &outcomes[i]
+		if pairs[i], p.pair.Request = &p.pair, r.Items[i]; o.Err != nil {
+			p.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: rpc.Status(o.Err).Proto()}
 		} else {
-			p.item.Permissionship, p.item.PartialCaveatInfo = permissionships[d.Access], partialInfo(d)
+			p.item.Permissionship, p.item.PartialCaveatInfo = permissionships[o.Access], partialInfo(o.Decision)
 			p.wrapper.Item, p.pair.Response = &p.item, &p.wrapper
 		}
-	})
-	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, err
+	}
+	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, nil
 }
