@@ -40,9 +40,13 @@ func dial(t testing.TB, target remote.Target) *remote.Conn {
 	return conn
 }
 
+func startNode(t testing.TB) *server.Node {
+	return nodetest.Start(t, server.Config{Config: cluster.Config{CacheSize: 1 << 30}})
+}
+
 // loaded returns a connection to a new durable node that holds a workload.
 func loaded(t testing.TB, w *workload.Workload) *remote.Conn {
-	node := nodetest.Start(t, server.Config{Config: cluster.Config{CacheSize: 1 << 30}})
+	node := startNode(t)
 	conn := dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: node.Key})
 	_, err := conn.Import(t.Context(), entries(w))
 	check(t, err)

@@ -19,8 +19,10 @@ func main() {
 	child.Main()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	o, err := parseOptions(os.Args[1:])
-	if err == nil {
-		err = run(ctx, o, os.Stdout, os.Stderr)
+	if err == nil && len(o.sweep) > 0 {
+		err = sweep(ctx, o, os.Stdout, os.Stderr)
+	} else if err == nil {
+		_, err = run(ctx, o, os.Stdout, os.Stderr)
 	}
 	stop()
 	if err != nil && !errors.Is(err, pflag.ErrHelp) {

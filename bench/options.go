@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/rosette-index/rosette/bench/internal/child"
+	"github.com/rosette-index/rosette/ingest"
 )
 
 type options struct {
@@ -18,6 +19,8 @@ type options struct {
 	scale, rate, zipf, changes    float64
 	depth, clients, sample        int
 	seed                          uint64
+	sweep                         []float64
+	kafka                         ingest.Kafka
 	targets                       []string
 	scenarios                     []scenario
 	mix                           map[string]int
@@ -39,11 +42,14 @@ func parseOptions(args []string) (*options, error) {
 	f.StringVar(&o.workload, "workload", "drive", "drive, deep or wide")
 	f.Float64Var(&o.scale, "scale", 1, "the size of drive and wide")
 	f.IntVar(&o.depth, "depth", 100, "the length of deep's chains")
+	f.Float64SliceVar(&o.sweep, "sweep", nil, "run once at each of these depths of deep, group sizes of wide or scales of drive")
 	f.Uint64Var(&o.seed, "seed", 1, "of the data and the questions")
 	f.StringVar(&o.changelog, "changelog", "", "load this file in place of a workload")
 	f.StringVar(&o.ask, "ask", "doc#view@user", "what to ask of a changelog, as TYPE#PERMISSION@TYPE")
 	f.IntVar(&o.sample, "sample", 1000, "how many of a changelog's subjects to ask about")
 	f.StringArrayVar(&o.targets, "target", []string{local}, "local, or KIND://[KEY@]HOST:PORT for rosette, spicedb or openfga; may repeat")
+	f.StringSliceVar(&o.kafka.Brokers, "kafka-brokers", nil, "also time a node that catches up on the workload from Kafka")
+	f.StringVar(&o.kafka.Topic, "kafka-topic", "", "an empty topic for that")
 	f.BoolVar(&o.asIs, "as-is", false, "load nothing into a target that has data")
 	names := f.StringSlice("scenarios", all, "what to measure")
 	f.StringToIntVar(&o.mix, "mix", map[string]int{"check": 90, "bulk": 4, "first50": 4, "grant": 2}, "the weights in the mix scenario")
@@ -103,6 +109,10 @@ func (o *options) validate() error {
 		return errors.New("--rate must be positive, and make at most 5 million calls a figure")
 	case o.zipf != 0 && !(o.zipf > 1):
 		return errors.New("--zipf must be above 1")
+	case len(o.sweep) > 0 && (!slices.IsSorted(o.sweep) || !(o.sweep[0] > 0 && o.sweep[0] < o.sweep[len(o.sweep)-1]) || !slices.Equal(o.targets, []string{local})):
+		return errors.New("--sweep takes rising positive numbers, and only the local target")
+	case o.changelog != "" && (len(o.sweep) > 0 || o.kafka.Topic != ""):
+		return errors.New("--sweep and --kafka-topic need a generated workload")
 	case o.node.Binary != "" && o.node.Profile != "":
 		return errors.New("--cpuprofile cannot profile a --rosette binary")
 	}

@@ -22,7 +22,7 @@ type harness struct {
 	servers  []*endpoint
 }
 
-func run(ctx context.Context, o *options, out, log io.Writer) (err error) {
+func run(ctx context.Context, o *options, out, log io.Writer) (_ *report.Report, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.timeout)
 	defer cancel()
 	h := &harness{options: o, progress: &progress{w: log}}
@@ -32,7 +32,7 @@ func run(ctx context.Context, o *options, out, log io.Writer) (err error) {
 		}
 	}()
 	if err := errors.Join(os.MkdirAll(o.out, 0o755), h.prepare(ctx)); err != nil {
-		return err
+		return nil, err
 	}
 	r := &report.Report{
 		Workload: h.data.name, Tuples: h.data.tuples, Settings: o.settings,
@@ -42,7 +42,7 @@ func run(ctx context.Context, o *options, out, log io.Writer) (err error) {
 		h.progress.begin(s.name)
 		results, err := h.measure(ctx, s)
 		if err != nil {
-			return fmt.Errorf("%s: %w", s.name, err)
+			return nil, fmt.Errorf("%s: %w", s.name, err)
 		}
 		r.Add(results, s.peers())
 	}
@@ -51,8 +51,16 @@ func run(ctx context.Context, o *options, out, log io.Writer) (err error) {
 			r.Loads = append(r.Loads, s.cost)
 		}
 	}
+	if o.kafka.Topic != "" {
+		h.progress.begin("catch up from Kafka")
+		load, err := h.catchUp(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("catch up from Kafka: %w", err)
+		}
+		r.Loads = append(r.Loads, load)
+	}
 	_, err = io.WriteString(out, r.Table())
-	return errors.Join(err, r.Save(o.out))
+	return r, errors.Join(err, r.Save(o.out))
 }
 
 // prepare loads no target until all have been found fit.

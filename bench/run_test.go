@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 func tinyRun(t *testing.T, args ...string) (r report.Report, err error) {
 	o, err := parseOptions(append([]string{"--scale=0.002", "--duration=30ms", "--warmup=0", "--round=10ms", "--settle=0", "--out", t.TempDir()}, args...))
 	check(t, err)
-	if err := run(t.Context(), o, io.Discard, io.Discard); err != nil {
+	if _, err := run(t.Context(), o, io.Discard, io.Discard); err != nil {
 		return r, err
 	}
 	text, err := os.ReadFile(filepath.Join(o.out, "results.json"))
@@ -120,5 +120,15 @@ func TestDependenciesStayOutOfTheProduct(t *testing.T) {
 		if strings.Contains(string(deps), name) {
 			t.Errorf("rosette depends on %s", name)
 		}
+	}
+}
+
+func TestSweepChartsEachPoint(t *testing.T) {
+	o, err := parseOptions([]string{"--workload=wide", "--sweep=10,1000", "--scenarios=check", "--duration=10ms", "--warmup=0", "--out", t.TempDir()})
+	check(t, err)
+	check(t, sweep(t.Context(), o, io.Discard, io.Discard))
+	chart, err := os.ReadFile(filepath.Join(o.out, "sweep.svg"))
+	if text := string(chart); err != nil || strings.Count(text, "<polyline") != 2 || !strings.Contains(text, ">1,000<") || strings.Contains(text, "NaN") {
+		t.Errorf("got %v and %s", err, chart)
 	}
 }

@@ -54,6 +54,7 @@ func serveCommand() *cobra.Command {
 				return err
 			}
 			slog.SetDefault(s.Logger)
+			server.LimitMemory(s.CacheSize)
 			return serve(c.Context(), s.Config)
 		},
 	}

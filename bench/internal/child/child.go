@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/bench/internal/target"
+	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/remote"
 )
 
@@ -28,6 +29,8 @@ const (
 	addrVariable    = "ROSETTE_GRPC_ADDR"
 	keyVariable     = "ROSETTE_PRESHARED_KEY"
 	cacheVariable   = "ROSETTE_CACHE_SIZE"
+	brokersVariable = "ROSETTE_KAFKA_BROKERS"
+	topicVariable   = "ROSETTE_KAFKA_TOPIC"
 	anyPort         = "127.0.0.1:0"
 )
 
@@ -36,6 +39,7 @@ type Options struct {
 	Binary    string // the default is this program, which must call Main
 	Profile   string // for a CPU profile, written at each stop
 	CacheSize uint64
+	Kafka     ingest.Kafka // only its brokers and topic
 }
 
 // A Process is a server that keeps its address and its data across restarts.
@@ -74,6 +78,7 @@ func (p *Process) Start(ctx context.Context) (err error) {
 	c.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "ROSETTE_") }),
 		kindVariable+"="+p.Address.Kind, profileVariable+"="+p.Profile, dirVariable+"="+p.dir,
 		addrVariable+"="+p.Address.Endpoint, keyVariable+"="+p.Address.Key, fmt.Sprint(cacheVariable, "=", p.CacheSize),
+		brokersVariable+"="+strings.Join(p.Kafka.Brokers, ","), topicVariable+"="+p.Kafka.Topic,
 		"ROSETTE_HTTP_ADDR="+anyPort, "ROSETTE_LOG_LEVEL=warn")
 	c.Stderr = os.Stderr
 	if _, err := c.StdinPipe(); err != nil {

@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"runtime/pprof"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/rosette-index/rosette/bench/internal/target"
+	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/rpc"
@@ -63,10 +65,12 @@ func serveNode(ctx context.Context) (err error) {
 		return err
 	}
 	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
-	node, err := server.Start(server.Config{
-		Config:   cluster.Config{Dir: os.Getenv(dirVariable), Key: os.Getenv(keyVariable), CacheSize: cacheSize, Logger: slog.Default()},
-		GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second,
-	})
+	server.LimitMemory(cacheSize)
+	config := cluster.Config{Dir: os.Getenv(dirVariable), Key: os.Getenv(keyVariable), CacheSize: cacheSize, Logger: slog.Default()}
+	if brokers := os.Getenv(brokersVariable); brokers != "" {
+		config.Kafka = ingest.Kafka{Brokers: strings.Split(brokers, ","), Topic: os.Getenv(topicVariable)}
+	}
+	node, err := server.Start(server.Config{Config: config, GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second})
 	if err != nil {
 		return err
 	}

@@ -36,9 +36,12 @@ func (r *Report) chart(title string, measure func(Result) (value float64, label 
 	for power := low; power <= high; power++ {
 		fmt.Fprintf(&grid, `<path d="M%.1f %dV%d" stroke="#ddd"/>`, left+width*(power-low)/(high-low), top, y)
 	}
+	return svg(fmt.Sprintf("%s: %s (log scale)", r.Workload, title), y+row, grid.String()+"\n"+bars.String())
+}
+
+func svg(title string, height int, body string) string {
 	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" width="800" height="%d" font-family="sans-serif" font-size="12">
-<rect width="100%%" height="100%%" fill="white"/><text x="10" y="22" font-size="15">%s: %s (log scale)</text>
-%s
+<rect width="100%%" height="100%%" fill="white"/><text x="10" y="22" font-size="15">%s</text>
 %s</svg>
-`, y+row, html.EscapeString(r.Workload), title, &grid, &bars)
+`, height, html.EscapeString(title), body)
 }
