@@ -67,7 +67,7 @@ func (b *Batch) Commit(sync bool) error {
 	}
 	for key, change := range b.large.now {
 		if key.sub = change.version; change.version != 0 && change.whole.many != nil {
-			b.store.cache.replace(key, (&entry{key: key, large: change.whole.many}).weighed())
+			b.store.cache.replace(key, &entry{key: key, large: change.whole.many})
 		}
 	}
 	for _, added := range b.names {

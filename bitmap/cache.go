@@ -3,9 +3,7 @@ package bitmap
 import (
 	"math/bits"
 	"sync/atomic"
-	"unsafe"
 
-	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/cockroachdb/pebble/v2"
 )
 
@@ -61,40 +59,6 @@ func NewCache(size int64) *Cache {
 // Close releases the cache, once the stores that use it are closed too.
 func (c *Cache) Close() { c.blocks.Unref() }
 
-type cacheKey struct {
-	owner uint32 // one opening of one namespace
-	space Space
-	id    uint32 // or the number of a page
-	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue; kindExtent
-	sub   uint64 // a value's sub, a large set's version, an old page's revision
-}
-
-// kindExtent is a kind of entry that has no key in Pebble.
-const kindExtent = 'e'
-
-type entry struct {
-	key    cacheKey
-	since  uint64
-	weight uint32 // zero marks a placeholder
-	recent atomic.Bool
-
-	page   page            // kindSet; for kindNames, words are the ends of names in text
-	text   string          // kindNames, kindValue
-	large  *roaring.Bitmap // kindChunk
-	extent uint32          // kindExtent
-}
-
-// weighed sets the weight of a finished entry.
-func (e *entry) weighed() *entry {
-	weight := uint64(unsafe.Sizeof(*e)) + uint64(4*cap(e.page.words)+len(e.text))
-	if e.large != nil {
-		const overhead = 160 // of a bitmap and its first container
-		weight += e.large.GetSizeInBytes() + overhead
-	}
-	e.weight = uint32(weight)
-	return e
-}
-
 // slot returns one of the key's slots. Neighbouring pages have neighbouring
 // slots, so that a space in use takes few of the processor's cache lines and
 // address translations, however large the table is.
@@ -129,8 +93,8 @@ func (c *Cache) load(k cacheKey, read func(*entry) error) (*entry, error) {
 	e := &entry{key: k}
 	err := read(e)
 	if claimed {
-		keep := e.weighed()
-		if err != nil || int64(e.weight) > c.budget/2 {
+		keep := e.packed()
+		if err != nil || int64(keep.weight) > c.budget/2 {
 			keep = nil
 		}
 		c.swap(slot, claim, keep)
@@ -142,6 +106,7 @@ func (c *Cache) load(k cacheKey, read func(*entry) error) (*entry, error) {
 // replace makes e, which may be nil, the only entry of key k. Only the writer
 // of k's namespace calls it.
 func (c *Cache) replace(k cacheKey, e *entry) {
+	e = e.packed()
 	for way := range uint64(ways) {
 		slot := c.slot(&k, way)
 		for old := slot.Load(); old != nil && old.key == k; old = slot.Load() {

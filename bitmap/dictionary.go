@@ -227,7 +227,7 @@ func (a *addedNames) page(key cacheKey) *entry {
 		bounds = append(bounds, bounds[i]+uint32(len(name)))
 	}
 	// Join would keep all that a single name is a substring of.
-	return (&entry{key: key, text: strings.Clone(strings.Join(names, "")), page: page{words: bounds}}).weighed()
+	return &entry{key: key, text: strings.Clone(strings.Join(names, "")), page: page{words: bounds}}
 }
 
 // publish tells the cache of names that Pebble now has.

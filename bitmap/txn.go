@@ -158,7 +158,7 @@ func (t *Txn) seal() {
 	}
 }
 
-func (t *Txn) stage(e *entry) { t.batch.entries.set(e.key, e.weighed()) }
+func (t *Txn) stage(e *entry) { t.batch.entries.set(e.key, e) }
 
 // write stores this revision's version of a key, whose value is at most size bytes.
 func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
