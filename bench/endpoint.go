@@ -91,10 +91,8 @@ func (s *endpoint) fill(ctx context.Context, d *dataset, o *options, p *progress
 		return err
 	}
 	s.cost = &report.Load{Target: s.Name, TuplesPerSecond: float64(d.tuples) / time.Since(start).Seconds()}
-	if s.Kind == target.SpiceDB {
+	if s.process == nil {
 		return pace.Until(ctx, time.Now().Add(o.settle))
-	} else if s.process == nil {
-		return nil
 	}
 	if err := s.stop(); err != nil {
 		return err

@@ -61,7 +61,7 @@ func parseOptions(args []string) (*options, error) {
 	f.DurationVar(&o.duration, "duration", 8*time.Second, "of each figure")
 	f.DurationVar(&o.warmup, "warmup", 2*time.Second, "before each figure")
 	f.DurationVar(&o.round, "round", 250*time.Millisecond, "how long one target is driven before the next")
-	f.DurationVar(&o.settle, "settle", 6*time.Second, "the wait for SpiceDB's default consistency to reach the loaded data")
+	f.DurationVar(&o.settle, "settle", 6*time.Second, "the wait after loading a remote target, for its default consistency and its database's upkeep")
 	f.DurationVar(&o.timeout, "timeout", time.Hour, "fail a run that takes longer")
 	f.StringVar(&o.out, "out", "bin/bench", "the directory for the table, JSON and charts")
 	f.StringVar(&o.node.Binary, "rosette", "", "the local node's binary (default: this program)")

@@ -2,22 +2,20 @@ package server
 
 import (
 	"math"
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/rosette-index/rosette/internal/cluster"
 )
 
 // Metrics need no key, so no label names a tenant.
-func metricsHandler(node *cluster.Node) http.Handler {
+func newRegistry(node *cluster.Node) *prometheus.Registry {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), shardCollector{node})
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+	return registry
 }
 
 // A shardCollector reads the state of the node's replicas and feeds when asked.

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/test/bufconn"
 
@@ -44,10 +46,11 @@ type Node struct {
 	GRPCAddr, HTTPAddr, Key string
 	Cluster                 *cluster.Node
 
-	service *service.Service
-	inward  *bufconn.Listener // by which HTTP requests reach the gRPC server
-	failed  chan error
-	closers []func() error // in the order of opening
+	service  *service.Service
+	registry *prometheus.Registry
+	inward   *bufconn.Listener // by which HTTP requests reach the gRPC server
+	failed   chan error
+	closers  []func() error // in the order of opening
 }
 
 // drainTime is how long calls in progress may go on once a node is closing.
@@ -83,7 +86,7 @@ func (n *Node) start(c Config) error {
 	if n.Cluster, err = cluster.Open(c.Config); err != nil {
 		return err
 	}
-	n.Key, n.closers = c.Key, append(n.closers, n.Cluster.Close)
+	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Cluster), append(n.closers, n.Cluster.Close)
 	if err := n.serveGRPC(c); err != nil {
 		return fmt.Errorf("listen for gRPC: %w", err)
 	}
@@ -110,8 +113,8 @@ func (n *Node) serveGRPC(c Config) error {
 	}
 	n.GRPCAddr = listener.Addr().String()
 	forwarder := rpc.NewForwarder(n.Cluster)
-	n.service = service.New(n.Cluster, n.Key, c.MaxRequests)
-	s := rpc.NewServer(n.service, forwarder, c.Logger)
+	n.service = service.New(n.Cluster, n.Key, c.MaxRequests, n.registry)
+	s := rpc.NewServer(n.service, forwarder, c.Logger, n.registry)
 	spicedb.Register(s)
 	native.Register(s, c.DecisionTTL)
 	stopHealth := reportHealth(s, n.Cluster)
@@ -151,7 +154,7 @@ func (n *Node) serveHTTP(c Config) error {
 		}
 		_, _ = io.WriteString(w, "ready\n")
 	})
-	mux.Handle("GET /metrics", metricsHandler(n.Cluster))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(n.registry, promhttp.HandlerOpts{}))
 	s := &http.Server{
 		Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),

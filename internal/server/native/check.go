@@ -61,7 +61,7 @@ func (a access) Check(ctx context.Context, r *rosettev1.CheckRequest) (*rosettev
 	if err != nil {
 		return nil, err
 	}
-	d, err := view.Check(ctx, q)
+	d, err := caller.Check(ctx, view, q)
 	return &rosettev1.CheckResponse{Decision: a.decision(d), Revision: revisionOf(caller, view)}, err
 }
 

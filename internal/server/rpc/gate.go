@@ -5,7 +5,9 @@ import (
 	"errors"
 	"log/slog"
 	"runtime/debug"
+	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -18,8 +20,8 @@ import (
 
 // NewServer returns a server whose every call passes through the service's checks,
 // and whose reads go to another node where this one cannot answer them.
-func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger) *grpc.Server {
-	g := gate{s, f, logger}
+func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger, registry prometheus.Registerer) *grpc.Server {
+	g := gate{s, f, logger, newMetrics(registry)}
 	return grpc.NewServer(append(TransportOptions(),
 		grpc.InTapHandle(g.admit), grpc.UnaryInterceptor(g.unary), grpc.StreamInterceptor(g.stream))...)
 }
@@ -29,6 +31,7 @@ type gate struct {
 	service   *service.Service
 	forwarder *Forwarder
 	logger    *slog.Logger
+	metrics   *metrics
 }
 
 // admit runs on a call's headers, so nothing is decoded for a stranger. It
@@ -43,7 +46,9 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 		err = caller.Require(m.role)
 	}
 	if err != nil {
-		return ctx, Status(err).Err()
+		s := Status(err)
+		g.metrics.fail(s.Code())
+		return ctx, s.Err()
 	}
 	return service.WithCaller(ctx, caller), nil
 }
@@ -62,7 +67,7 @@ func begin(ctx context.Context, caller *service.Caller, name string) error {
 
 func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
 	caller := service.CallerOf(ctx)
-	defer g.finish(caller, info.FullMethod, &err)
+	defer g.finish(caller, info.FullMethod, time.Now(), &err)
 	if err := begin(ctx, caller, info.FullMethod); err != nil {
 		return nil, err
 	}
@@ -78,7 +83,7 @@ func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo
 
 func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
 	caller := service.CallerOf(stream.Context())
-	defer g.finish(caller, info.FullMethod, &err)
+	defer g.finish(caller, info.FullMethod, time.Now(), &err)
 	if err := begin(stream.Context(), caller, info.FullMethod); err != nil {
 		return err
 	}
@@ -106,7 +111,7 @@ func (r *recorder) RecvMsg(m any) error {
 }
 
 // finish ends a request, and turns its error or its panic into a status.
-func (g gate) finish(caller *service.Caller, method string, err *error) {
+func (g gate) finish(caller *service.Caller, method string, began time.Time, err *error) {
 	if caller != nil {
 		caller.End()
 	}
@@ -119,5 +124,8 @@ func (g gate) finish(caller *service.Caller, method string, err *error) {
 			g.logger.Error("a request failed", "method", method, "error", *err)
 		}
 		*err = s.Err()
+	}
+	if g.metrics.observe(method, time.Since(began)); *err != nil {
+		g.metrics.fail(status.Code(*err))
 	}
 }

@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"time"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
@@ -30,7 +31,9 @@ func (c *Caller) View(ctx context.Context, b Bound) (index.View, error) {
 }
 
 func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) {
+	began := time.Now()
 	v, lease, err := c.service.node.View(ctx, c.tenant, b)
+	c.service.metrics.waits[b.Kind].Observe(time.Since(began).Seconds())
 	if c.leases == nil {
 		c.leases = c.lease[:0]
 	}

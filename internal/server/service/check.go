@@ -7,9 +7,29 @@ import (
 	"github.com/rosette-index/rosette/index"
 )
 
-// CheckAll answers queries at one revision, in their order. Those that differ
-// only in their object's id are answered together.
+// Check answers a query. Every decision that a caller gets passes through here
+// or CheckAll.
+func (c *Caller) Check(ctx context.Context, view index.View, q index.Query) (index.Decision, error) {
+	var o index.Outcome
+	o.Decision, o.Err = view.Check(ctx, q)
+	c.service.metrics.count(&o)
+	return o.Decision, o.Err
+}
+
+// CheckAll answers queries at one revision, in their order.
 func (c *Caller) CheckAll(ctx context.Context, view index.View, queries []index.Query) ([]index.Outcome, error) {
+	outcomes, err := checkInGroups(ctx, view, queries)
+	if err != nil {
+		return nil, err
+	}
+	for i := range outcomes {
+		c.service.metrics.count(&outcomes[i])
+	}
+	return outcomes, nil
+}
+
+// checkInGroups answers together the queries that differ only in their object's id.
+func checkInGroups(ctx context.Context, view index.View, queries []index.Query) ([]index.Outcome, error) {
 	groups := groupQueries(queries)
 	if len(groups) == 1 {
 		return view.CheckEach(ctx, queries[0], groups[0].ids), ctx.Err()

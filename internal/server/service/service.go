@@ -10,6 +10,8 @@ import (
 	"crypto/subtle"
 	"strings"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 )
@@ -22,12 +24,16 @@ type Service struct {
 	node    *cluster.Node
 	rootKey [sha256.Size]byte
 	limits  limits
+	metrics metrics
 }
 
 // New returns the service of a node, with the key that may do anything, and the
 // most requests to have in progress at once.
-func New(node *cluster.Node, rootKey string, maxRequests int) *Service {
-	return &Service{node: node, rootKey: sha256.Sum256([]byte(rootKey)), limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}}
+func New(node *cluster.Node, rootKey string, maxRequests int, registry prometheus.Registerer) *Service {
+	return &Service{
+		node: node, rootKey: sha256.Sum256([]byte(rootKey)),
+		limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}, metrics: newMetrics(registry),
+	}
 }
 
 // A Caller is one authenticated request's hold on one tenant.

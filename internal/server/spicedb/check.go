@@ -42,7 +42,7 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 	if err != nil {
 		return nil, err
 	}
-	d, err := view.Check(ctx, q)
+	d, err := caller.Check(ctx, view, q)
 	if err != nil {
 		return nil, err
 	}
