@@ -20,6 +20,7 @@ type Batch struct {
 	names   map[dictionaryKey]*addedNames
 	ids     map[nameKey]uint32
 
+	pages      int // how many have been handled, for breathe
 	draft      draft
 	key, value []byte // scratch
 }
@@ -64,6 +65,7 @@ func (b *Batch) Commit(sync bool) error {
 	}
 	for key, e := range b.entries.now {
 		b.store.cache.replace(key, e)
+		b.breathe()
 	}
 	for key, change := range b.large.now {
 		if key.sub = change.version; change.version != 0 && change.whole.many != nil {
@@ -74,6 +76,16 @@ func (b *Batch) Commit(sync bool) error {
 		added.publish()
 	}
 	return nil
+}
+
+// breathe offers the processor to other threads, every few pages. The kernel may
+// wake a reader on the writer's core, and leave it waiting for the rest of a time
+// slice, which is ten times as long as its check. A bulk load goes on regardless.
+func (b *Batch) breathe() {
+	const every, bulk = 4, 2048
+	if b.pages++; b.pages%every == 0 && b.pages < bulk {
+		yieldProcessor()
+	}
 }
 
 // Close releases the batch, and discards it if it was not committed.

@@ -21,7 +21,7 @@ type nameFilter struct {
 
 const (
 	namesPerWord = 6    // which makes about one new name in fifty look known
-	minNewNames  = 1024 // before a dictionary is given a filter
+	minNames     = 1024 // before a dictionary is given a filter
 )
 
 // probe returns the word of a name, and its bits there.
@@ -45,10 +45,10 @@ func (n *novelty) note(added *addedNames) error {
 	size := int(added.first) + len(added.names)
 	f := n.filters[added.dictionaryKey]
 	if f == nil {
-		if len(added.names) < minNewNames {
+		if size < minNames {
 			return nil
 		}
-		f = &nameFilter{room: size / 32}
+		f = &nameFilter{room: size / 128}
 		n.filters[added.dictionaryKey] = f
 	}
 	if f.words != nil {

@@ -155,6 +155,7 @@ func (t *Txn) seal() {
 	if d := &t.batch.draft; d.open {
 		d.open = false
 		t.stage(&entry{key: d.key, since: t.revision, page: packPage(&d.heads)})
+		t.batch.breathe()
 	}
 }
 
