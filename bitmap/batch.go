@@ -21,7 +21,7 @@ type Batch struct {
 	ids     map[nameKey]uint32
 
 	pages      int // how many have been handled, for breathe
-	draft      draft
+	draft      openPage
 	key, value []byte // scratch
 }
 

@@ -60,18 +60,20 @@ func (s *Store) version(key []byte, revision uint64) (value []byte, written uint
 
 // readPage fills in e with a page as it was at revision.
 func (ns *Namespace) readPage(e *entry, revision uint64) error {
-	var heads [pageSize]head
+	var d draft
 	var arena []uint32
 	space, first := uint32(e.key.space), e.key.id*pageSize
 	lower, upper := bare(ns.stem(kindSet, space, first)), beyond(ns.stem(kindSet, space, first+pageSize-1))
 	err := ns.store.visible(lower, upper, revision, func(key, value []byte) (err error) {
 		e.since = max(e.since, revisionOf(key))
 		if len(value) > 0 {
-			heads[field(key, 1)%pageSize], arena, err = decodeHead(value, revisionOf(key), arena)
+			var h head
+			h, arena, err = decodeHead(value, revisionOf(key), arena)
+			d.set(field(key, 1), h)
 		}
 		return err
 	})
-	e.page = packPage(&heads)
+	e.page = d.pack()
 	return err
 }
 

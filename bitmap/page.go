@@ -19,11 +19,30 @@ type page struct {
 	words   []uint32
 }
 
-func packPage(heads *[pageSize]head) page {
-	var p page
+// A draft is a page being changed.
+type draft struct {
+	base    page
+	changed uint64
+	heads   [pageSize]head // those that have changed
+}
+
+func (d *draft) set(id uint32, h head) {
+	d.changed |= 1 << (id % pageSize)
+	d.heads[id%pageSize] = h
+}
+
+func (d *draft) head(id uint32) head {
+	if d.changed&(1<<(id%pageSize)) != 0 {
+		return d.heads[id%pageSize]
+	}
+	return d.base.head(id)
+}
+
+func (d *draft) pack() (p page) {
 	size := 1
-	for i := range heads {
-		switch h := &heads[i]; {
+	for rest := d.base.present | d.changed; rest != 0; rest &= rest - 1 {
+		i := uint32(bits.TrailingZeros64(rest))
+		switch h := d.head(i); {
 		case h.isLarge():
 			p.large |= 1 << i
 			size += 3
@@ -38,15 +57,15 @@ func packPage(heads *[pageSize]head) page {
 	n := bits.OnesCount64(p.present)
 	if size == 2*n+1 {
 		p.words = make([]uint32, 0, n)
-		for i := range heads {
-			p.words = append(p.words, heads[i].ids...)
+		for rest := p.present; rest != 0; rest &= rest - 1 {
+			p.words = append(p.words, d.head(uint32(bits.TrailingZeros64(rest))).ids[0])
 		}
 		return p
 	}
 	p.words = make([]uint32, n+1, size)
 	p.words[0] = uint32(len(p.words))
 	for k, rest := 1, p.present; rest != 0; k, rest = k+1, rest&(rest-1) {
-		if h := &heads[bits.TrailingZeros64(rest)]; h.isLarge() {
+		if h := d.head(uint32(bits.TrailingZeros64(rest))); h.isLarge() {
 			p.words = append(p.words, h.size, uint32(h.version>>32), uint32(h.version))
 		} else {
 			p.words = append(p.words, h.ids...)
@@ -54,12 +73,6 @@ func packPage(heads *[pageSize]head) page {
 		p.words[k] = uint32(len(p.words))
 	}
 	return p
-}
-
-func (p *page) unpack(heads *[pageSize]head) {
-	for i := range heads {
-		heads[i] = p.head(uint32(i))
-	}
 }
 
 func (p *page) isSingles() bool { return len(p.words) == bits.OnesCount64(p.present) }

@@ -41,7 +41,7 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		Logger:             pebblelog.Logger{Dir: dir},
 		// Memtables are charged to the block cache, and must leave it room.
-		MemTableSize:                uint64(min(max(cache.blocks.MaxSize()/8, 256<<10), 32<<20)),
+		MemTableSize:                uint64(min(max(cache.blocks.MaxSize()/8, 256<<10), 128<<20)),
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       32,
 	}

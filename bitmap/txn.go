@@ -21,12 +21,12 @@ type Txn struct {
 	size  int // at least the bytes written
 }
 
-// A draft is the page being changed. It stays unpacked until another is
+// An openPage is the one being changed. It stays a draft until another is
 // needed, so writing sets in order of id packs each page once.
-type draft struct {
-	open  bool
-	key   cacheKey
-	heads [pageSize]head
+type openPage struct {
+	open bool
+	key  cacheKey
+	draft
 }
 
 // Begin starts the transaction that makes a revision. It must end, by Commit or
@@ -130,7 +130,7 @@ func (t *Txn) whole(space Space, id uint32, h head) Set {
 
 func (t *Txn) head(space Space, id uint32) head {
 	if d := &t.batch.draft; d.open && d.key == t.ns.cacheKey(kindSet, space, id/pageSize, 0) {
-		return d.heads[id%pageSize]
+		return d.head(id)
 	}
 	return t.page(space, id/pageSize).head(id)
 }
@@ -139,13 +139,13 @@ func (t *Txn) setHead(space Space, id uint32, h head) {
 	b, key := t.batch, t.ns.cacheKey(kindSet, space, id/pageSize, 0)
 	if d := &b.draft; !d.open || d.key != key {
 		t.seal()
-		t.page(space, key.id).unpack(&d.heads)
+		d.base, d.changed = *t.page(space, key.id), 0
 		d.open, d.key = true, key
 		// Even if it has not grown: Collect may have shrunk it on disk, and a
 		// reader may cache that before this batch commits.
 		t.stage(&entry{key: t.ns.cacheKey(kindExtent, space, 0, 0), extent: max(t.extent(space), key.id+1)})
 	}
-	b.draft.heads[id%pageSize] = h
+	b.draft.set(id, h)
 	b.value = h.encode(b.value[:0])
 	t.write(b.value, len(b.value), kindSet, uint32(space), id)
 }
@@ -154,7 +154,7 @@ func (t *Txn) setHead(space Space, id uint32, h head) {
 func (t *Txn) seal() {
 	if d := &t.batch.draft; d.open {
 		d.open = false
-		t.stage(&entry{key: d.key, since: t.revision, page: packPage(&d.heads)})
+		t.stage(&entry{key: d.key, since: t.revision, page: d.pack()})
 		t.batch.breathe()
 	}
 }
