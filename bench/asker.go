@@ -18,7 +18,7 @@ import (
 const (
 	bulkSize   = 100
 	pageSize   = 50
-	cachedSize = 100
+	cachedSize = 10 // few enough to stay in a slow peer's short-lived cache
 )
 
 var errWrong = errors.New("wrong answer")
