@@ -32,15 +32,14 @@ func (f *Filter) check() *Error {
 	if f.ID != "" && f.IDPrefix != "" {
 		return refuse(Malformed, "a filter cannot have both an id and an id prefix")
 	}
-	checkType := func(name string) *Error { return checkPath("type", name) }
 	for _, field := range []struct {
 		value, special string
 		check          func(string) *Error
 	}{
-		{f.Type, "", checkType},
+		{f.Type, "", checkPath},
 		{f.ID + f.IDPrefix, "", checkID},
 		{f.Relation, "", checkRelation},
-		{f.SubjectType, "", checkType},
+		{f.SubjectType, "", checkPath},
 		{f.SubjectID, Wildcard, checkID},
 		{f.SubjectRelation, NoRelation, checkRelation},
 	} {

@@ -48,6 +48,7 @@ const (
 var (
 	nameBytes   = newCharset(lower + digits + "_")
 	idBytes     = newCharset(alphanumeric + "/_|-=+")
+	caveatBytes = newCharset(alphanumeric + "_/")
 	tenantBytes = newCharset(alphanumeric + "._-")
 )
 
@@ -77,14 +78,14 @@ func checkRelation(name string) *Error {
 	return nil
 }
 
-// checkPath checks the name of a type or a caveat, which may have prefixes.
-func checkPath(what, path string) *Error {
+// checkPath checks the name of a type, which may have prefixes.
+func checkPath(path string) *Error {
 	if len(path) > maxTypeLength {
-		return refuse(OverLimit, "%s %s is longer than %d bytes", what, quote(path), maxTypeLength)
+		return refuse(OverLimit, "type %s is longer than %d bytes", quote(path), maxTypeLength)
 	}
 	for part := range strings.SplitSeq(path, "/") {
 		if !isName(part) {
-			return refuse(Malformed, "%s %s must be %s", what, quote(path), nameRule)
+			return refuse(Malformed, "type %s must be %s", quote(path), nameRule)
 		}
 	}
 	return nil
@@ -106,7 +107,7 @@ func checkID(id string) *Error {
 }
 
 func (o Object) check() *Error {
-	if e := checkPath("type", o.Type); e != nil {
+	if e := checkPath(o.Type); e != nil {
 		return e
 	}
 	return checkID(o.ID)
@@ -117,7 +118,7 @@ func (s Subject) check() *Error {
 	case s.ID == Wildcard && s.Relation != "":
 		return refuse(WildcardNotAllowed, "a wildcard subject cannot have a relation")
 	case s.ID == Wildcard:
-		return checkPath("type", s.Type)
+		return checkPath(s.Type)
 	}
 	if e := (Object{s.Type, s.ID}).check(); e != nil || s.Relation == "" {
 		return e
@@ -145,8 +146,8 @@ func (t *Tuple) check() *Error {
 	if t.Caveat == "" && t.Context == "" {
 		return nil
 	}
-	if e := checkPath("caveat", t.Caveat); e != nil {
-		return e
+	if c := t.Caveat; c == "" || len(c) > maxTypeLength || caveatBytes.stranger(c) >= 0 {
+		return refuse(Malformed, "caveat %s must be 1 to %d ASCII letters, digits, underscores and slashes", quote(c), maxTypeLength)
 	}
 	return t.checkContext()
 }

@@ -71,7 +71,7 @@ func findType(p *plan.Plan, name string) (*plan.Type, *Error) {
 	if t := p.Types[name]; t != nil {
 		return t, nil
 	}
-	if e := checkPath("type", name); e != nil {
+	if e := checkPath(name); e != nil {
 		return nil, e
 	}
 	e := refuse(UnknownType, "the schema has no definition %q", name)
