@@ -45,6 +45,7 @@ type Error struct {
 	Message string
 
 	Update       int // counting from 1, the update at fault
+	Precondition int // likewise, the precondition that failed
 	Line, Column int // in a schema
 
 	Type, Relation    string
@@ -62,6 +63,12 @@ func refuse(reason Reason, format string, args ...any) *Error {
 func (e *Error) about(update int, t Tuple) *Error {
 	e.Update, e.Tuple = update+1, t.String()
 	e.Message = fmt.Sprintf("tuple %s: %s", quote(e.Tuple), e.Message)
+	return e
+}
+
+// failing adds to a refusal the precondition that caused it.
+func (e *Error) failing(precondition int) *Error {
+	e.Precondition = precondition + 1
 	return e
 }
 

@@ -92,7 +92,7 @@ func (w *writer) matching(f Filter, fn func(found row, live bool) (more bool)) e
 }
 
 func (w *writer) checkPreconditions() error {
-	for _, p := range w.tx.Preconditions {
+	for i, p := range w.tx.Preconditions {
 		var match string
 		err := w.matching(p.Filter, func(found row, live bool) bool {
 			if live {
@@ -104,9 +104,9 @@ func (w *writer) checkPreconditions() error {
 		case err != nil:
 			return err
 		case p.MustMatch && match == "":
-			return refuse(PreconditionFailed, "precondition failed: no tuple matches %v", p.Filter)
+			return refuse(PreconditionFailed, "precondition failed: no tuple matches %v", p.Filter).failing(i)
 		case !p.MustMatch && match != "":
-			return refuse(PreconditionFailed, "precondition failed: tuple %s matches %v", quote(match), p.Filter)
+			return refuse(PreconditionFailed, "precondition failed: tuple %s matches %v", quote(match), p.Filter).failing(i)
 		}
 	}
 	return nil

@@ -24,7 +24,7 @@ var (
 // Compile makes the plan of a checked schema. It fails only past a limit.
 func Compile(s *schema.Schema, catalog Catalog) (*Plan, error) {
 	c := &compiler{
-		plan:    &Plan{Types: map[string]*Type{}, Caveats: s.Caveats},
+		plan:    &Plan{Schema: s, Types: map[string]*Type{}, Caveats: s.Caveats},
 		catalog: catalog,
 		sources: map[*Node]source{},
 		gates:   map[*schema.Expr]*Node{},

@@ -20,6 +20,7 @@ import (
 
 // A Plan is a compiled schema. It is immutable.
 type Plan struct {
+	Schema   *schema.Schema // that it was compiled from
 	Types    map[string]*Type
 	Caveats  map[string]*caveat.Caveat
 	Forms    []*Form // in order of Plain.Forward
