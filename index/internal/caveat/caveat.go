@@ -26,8 +26,9 @@ import (
 type Caveat struct {
 	Name string
 
-	params  []Parameter // sorted by name
-	program cel.Program
+	params     []Parameter // sorted by name
+	program    cel.Program
+	expression func() string
 }
 
 // A Parameter is a named, typed input of a caveat.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common"
@@ -14,7 +15,7 @@ import (
 type CompileError struct {
 	Parameter int  // the index of the parameter at fault, or -1 for the expression
 	Offset    int  // the byte of the expression at fault
-	Syntax    bool // the text is malformed or over a limit, rather than ill-typed
+	Syntax    bool // false only for an unused parameter, which SpiceDB calls a type error
 	Cause     string
 }
 
@@ -33,17 +34,17 @@ func Compile(name string, params []Parameter, expression string) (*Caveat, error
 	}
 	parsed, issues := env.Parse(expression)
 	if issues.Err() != nil {
-		return nil, firstIssue(expression, issues, true)
+		return nil, firstIssue(expression, issues)
 	}
 	if !applyGuard(parsed.NativeRep(), params) {
 		return nil, &CompileError{Parameter: -1, Syntax: true, Cause: "the expression's types are too complex to check"}
 	}
 	checked, issues := env.Check(parsed)
 	if issues.Err() != nil {
-		return nil, firstIssue(expression, issues, false)
+		return nil, firstIssue(expression, issues)
 	}
 	if result := checked.OutputType(); !result.IsExactType(cel.BoolType) {
-		return nil, &CompileError{Parameter: -1, Cause: fmt.Sprintf("the expression must be of type bool, not %s", result)}
+		return nil, &CompileError{Parameter: -1, Syntax: true, Cause: fmt.Sprintf("the expression must be of type bool, not %s", result)}
 	}
 	if i := firstUnused(params, checked); i >= 0 {
 		return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is never used", quote(params[i].Name))}
@@ -55,7 +56,8 @@ func Compile(name string, params []Parameter, expression string) (*Caveat, error
 	sorted := slices.SortedFunc(slices.Values(params), func(a, b Parameter) int {
 		return strings.Compare(a.Name, b.Name)
 	})
-	return &Caveat{Name: name, params: sorted, program: program}, nil
+	normal := sync.OnceValue(func() string { return normalize(expression) })
+	return &Caveat{Name: name, params: sorted, program: program, expression: normal}, nil
 }
 
 // declare returns the environment in which params are variables.
@@ -70,7 +72,7 @@ func declare(params []Parameter) (*cel.Env, error) {
 	vars := make([]cel.EnvOption, len(params))
 	for i, p := range params {
 		if slices.ContainsFunc(params[:i], func(q Parameter) bool { return q.Name == p.Name }) {
-			return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is declared twice", quote(p.Name))}
+			return nil, &CompileError{Parameter: i, Syntax: true, Cause: fmt.Sprintf("parameter %s is declared twice", quote(p.Name))}
 		}
 		vars[i] = cel.Variable(p.Name, p.Type.celType())
 	}
@@ -95,14 +97,14 @@ func firstUnused(params []Parameter, checked *cel.Ast) int {
 }
 
 // firstIssue keeps only CEL's first complaint; the rest tend to follow from it.
-func firstIssue(expression string, issues *cel.Issues, syntax bool) *CompileError {
+func firstIssue(expression string, issues *cel.Issues) *CompileError {
 	issue := issues.Errors()[0]
 	cause := strings.TrimPrefix(issue.Message, "Syntax error: ")
 	cause = strings.TrimSuffix(cause, " (in container '')")
 	if strings.HasPrefix(cause, "expression recursion limit exceeded") || cause == "max recursion depth exceeded" {
 		cause = fmt.Sprintf("the expression nests more than %d deep", maxNesting)
 	}
-	return &CompileError{Parameter: -1, Offset: byteOffset(expression, issue.Location), Syntax: syntax, Cause: cause}
+	return &CompileError{Parameter: -1, Offset: byteOffset(expression, issue.Location), Syntax: true, Cause: cause}
 }
 
 // byteOffset finds a CEL location, which counts lines from 1 and characters

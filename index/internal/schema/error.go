@@ -9,7 +9,7 @@ import (
 // An Error says why a schema was refused, and where.
 type Error struct {
 	Line, Column int    // both count from 1; a column is a character
-	Syntax       bool   // the text is malformed or over a limit; false for a type error
+	Syntax       bool   // false only for what SpiceDB calls a type error
 	Definition   string // the definition, partial or caveat at fault, if any
 	Cause        string
 }

@@ -61,12 +61,23 @@ var syntaxErrors = []refusal{
 	{"caveat on(a bool) ^{ a == {}", "on", "never closed"},
 	{"caveat on(a int) {\n  a > 1 &&\n  a < ^) }", "on", `caveat "on": `},
 	{"caveat on(a string) { a == ^'open\n}", "on", `caveat "on": `},
-}
 
-var typeErrors = []refusal{
 	{"definition doc {}\ndefinition ^doc {}", "doc", `"doc" is declared twice`},
 	{"definition doc {}\ncaveat ^doc(a bool) { a }", "doc", `"doc" is declared twice`},
 	{"use partial\npartial doc {}\ndefinition ^doc {}", "doc", `"doc" is declared twice`},
+	{"definition doc { ^...base; }", "doc", `unknown partial "base"`},
+	{"use partial\npartial one { ^...two; }", "one", `unknown partial "two"`},
+	{"use partial\npartial one { ...two; }\npartial two { ^...one; }", "two", `partial "one" includes itself`},
+	{"caveat on(a list<^float>) { true }", "on", `unknown parameter type "float"`},
+	{"caveat on(a ^list) { true }", "on", "list needs an element type"},
+	{"caveat on(a ^int<int>) { true }", "on", "int takes no element type"},
+	{"caveat on(a bool, ^a int) { a }", "on", `parameter "a" is declared twice`},
+	{"caveat on(a int) { ^a + 1 }", "on", "must be of type bool"},
+	{"caveat on(a string) { /* é */ a == 'é' + ^b }", "on", "undeclared reference to 'b'"},
+	{"caveat on(a int) {\r\n  a > 1 &&\r\n  a ^< 'x'\r\n}", "on", "no matching overload"},
+}
+
+var typeErrors = []refusal{
 	{"definition doc { permission view = nil; relation ^view: doc; }", "doc", `"view" is declared twice in "doc"`},
 	{"definition doc { relation owner: doc | ^doc#...; }", "doc", `lists "doc" twice`},
 	{"definition doc { relation owner: doc | ^user; }", "doc", `unknown type "user"`},
@@ -91,20 +102,10 @@ var typeErrors = []refusal{
 		"doc", `subjects of type "bot"`,
 	},
 
-	{"definition doc { ^...base; }", "doc", `unknown partial "base"`},
-	{"use partial\npartial one { ^...two; }", "one", `unknown partial "two"`},
-	{"use partial\npartial one { ...two; }\npartial two { ^...one; }", "two", `partial "one" includes itself`},
 	{"use partial\npartial base { relation ^owner: doc; }\ndefinition doc { ...base; ...base; }", "doc", "declared twice"},
 	{"use partial\npartial base { permission view = ^owner; }\ndefinition doc { ...base; }", "doc", `no relation or permission "owner"`},
 
-	{"caveat on(a list<^float>) { true }", "on", `unknown parameter type "float"`},
-	{"caveat on(a ^list) { true }", "on", "list needs an element type"},
-	{"caveat on(a ^int<int>) { true }", "on", "int takes no element type"},
-	{"caveat on(a bool, ^a int) { a }", "on", `parameter "a" is declared twice`},
 	{"caveat on(a bool, ^b int) { a }", "on", `parameter "b" is never used`},
-	{"caveat on(a int) { ^a + 1 }", "on", "must be of type bool"},
-	{"caveat on(a string) { /* é */ a == 'é' + ^b }", "on", "undeclared reference to 'b'"},
-	{"caveat on(a int) {\r\n  a > 1 &&\r\n  a ^< 'x'\r\n}", "on", "no matching overload"},
 }
 
 func (r refusal) check(t *testing.T, syntax bool) {

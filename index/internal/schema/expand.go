@@ -27,7 +27,7 @@ func expand(decls *declarations) ([]*Definition, *fault) {
 	}
 	definitions := make([]*Definition, len(decls.definitions))
 	for i, b := range decls.definitions {
-		definitions[i] = &Definition{Name: b.name}
+		definitions[i] = &Definition{Name: b.name, Comment: b.comment}
 		if f := x.fill(definitions[i], b); f != nil {
 			return nil, f
 		}
@@ -53,7 +53,7 @@ func (x *expander) measure(b *block, level int) *fault {
 		}
 		known, seen := x.heights[inner]
 		if seen && known == 0 {
-			return typeFault(s.at, b.name, "partial %s includes itself", quote(inner.name))
+			return syntaxFault(s.at, b.name, "partial %s includes itself", quote(inner.name))
 		}
 		if level+max(known, 1) > maxNesting {
 			return syntaxFault(s.at, b.name, "partials nest more than %d deep", maxNesting)
@@ -70,7 +70,7 @@ func (x *expander) measure(b *block, level int) *fault {
 func (x *expander) resolve(s statement, within string) (*block, *fault) {
 	b, ok := x.partials[s.partial]
 	if !ok {
-		return nil, typeFault(s.at, within, "unknown partial %s", quote(s.partial))
+		return nil, syntaxFault(s.at, within, "unknown partial %s", quote(s.partial))
 	}
 	return b, nil
 }

@@ -16,12 +16,14 @@ type declarations struct {
 	partials    []*block
 	caveats     []*caveatDecl
 
-	typechecking bool // type annotations are checked, not merely read
+	caveatComments map[string]string
+	typechecking   bool // type annotations are checked, not merely read
 }
 
 // A block is a definition or a partial.
 type block struct {
 	name       string
+	comment    string
 	at         int // of its brace
 	statements []statement
 }
@@ -49,6 +51,7 @@ type caveatDecl struct {
 //	schema = { [ terminator ] ( use | definition | partial | caveat ) } [ terminator ]
 func parse(text string) (*declarations, *fault) {
 	p := parser{scanner: scanner{text: text}, flags: map[string]bool{}, names: map[string]bool{}}
+	p.decls.caveatComments = map[string]string{}
 	p.advance()
 	for p.acceptTerminator(); p.tok.kind != tokenEnd; p.acceptTerminator() {
 		p.declaration()
@@ -60,20 +63,21 @@ func parse(text string) (*declarations, *fault) {
 }
 
 func (p *parser) declaration() {
-	switch at := p.tok.at; {
+	switch at, comment := p.tok.at, p.tok.comment(); {
 	case p.accept("use"):
 		p.use(at)
 	case p.accept("definition"):
 		p.declare(p.typeName)
-		p.decls.definitions = append(p.decls.definitions, p.block())
+		p.decls.definitions = append(p.decls.definitions, p.block(comment))
 	case p.accept("partial"):
 		if !p.flags["partial"] {
 			p.failf(at, `a partial needs "use partial" at the top of the schema`)
 		}
 		p.declare(func() string { return p.path("partial name") })
-		p.decls.partials = append(p.decls.partials, p.block())
+		p.decls.partials = append(p.decls.partials, p.block(comment))
 	case p.accept("caveat"):
 		p.decls.caveats = append(p.decls.caveats, p.caveat())
+		p.decls.caveatComments[p.within] = comment
 	case p.accept("import"):
 		p.failf(at, "imports must be resolved before a schema is written: combine the files into one")
 	default:
@@ -98,7 +102,7 @@ func (p *parser) declare(read func() string) {
 	at := p.tok.at
 	p.within = read()
 	if p.names[p.within] {
-		p.fail(typeFault(at, p.within, "the name %s is declared twice", quote(p.within)))
+		p.failf(at, "the name %s is declared twice", quote(p.within))
 	}
 	p.names[p.within] = true
 }
@@ -106,19 +110,21 @@ func (p *parser) declare(read func() string) {
 // block reads
 //
 //	block = "{" { [ relation | permission | "..." name ] terminator } "}"
-func (p *parser) block() *block {
-	b := &block{name: p.within, at: p.tok.at}
+func (p *parser) block(comment string) *block {
+	b := &block{name: p.within, comment: comment, at: p.tok.at}
 	p.expect("{")
 	for p.fault == nil && !p.accept("}") {
 		if p.acceptTerminator() {
 			continue
 		}
 		s := statement{at: p.tok.at}
-		switch {
+		switch comment := p.tok.comment(); {
 		case p.accept("relation"):
 			s.relation = p.relation()
+			s.relation.Comment = comment
 		case p.accept("permission"):
 			s.permission = p.permission()
+			s.permission.Comment = comment
 		case p.accept("..."):
 			s.partial = p.word("partial name")
 		default:
@@ -252,7 +258,7 @@ func (p *parser) parameterType(depth int) caveat.Type {
 	}
 	t, err := caveat.NewType(name, elem)
 	if err != nil {
-		p.fail(typeFault(at, p.within, "%v", err))
+		p.failf(at, "%v", err)
 	}
 	return t
 }

@@ -20,6 +20,7 @@ type token struct {
 	kind tokenKind
 	text string
 	at   int
+	lead string // the spaces and comments between it and the token before
 }
 
 // String describes the token for an error.
@@ -43,6 +44,7 @@ type scanner struct {
 	marked []markedComment
 	text   string
 	pos    int
+	last   int  // where the last token ended
 	mayEnd bool // a line break here ends a statement
 }
 
@@ -75,8 +77,9 @@ func (s *scanner) next() token {
 }
 
 func (s *scanner) take(kind tokenKind, n int) token {
-	t := token{kind: kind, text: s.text[s.pos : s.pos+n], at: s.pos}
+	t := token{kind: kind, text: s.text[s.pos : s.pos+n], at: s.pos, lead: s.text[s.last:s.pos]}
 	s.pos += n
+	s.last = s.pos
 	s.mayEnd = kind == tokenWord || t.text == "}" || t.text == ")" || t.text == "*"
 	return t
 }

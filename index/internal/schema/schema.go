@@ -22,12 +22,15 @@ import (
 type Schema struct {
 	Definitions []*Definition // in source order
 	Caveats     map[string]*caveat.Caveat
+	// CaveatComments has the comment on each caveat, by its name.
+	CaveatComments map[string]string
 }
 
 // A Definition is a type of object. Its relations and permissions share one set
 // of names, and are in source order with partials expanded in place.
 type Definition struct {
 	Name        string
+	Comment     string
 	Relations   []*Relation
 	Permissions []*Permission
 }
@@ -35,6 +38,7 @@ type Definition struct {
 // A Relation is a name under which tuples are stored.
 type Relation struct {
 	Name    string
+	Comment string
 	Allowed []Allowed // not empty, and without repeats
 	Marks   Marks
 
@@ -74,9 +78,10 @@ func (a Allowed) String() string {
 
 // A Permission is a name for a set of subjects computed from relations.
 type Permission struct {
-	Name  string
-	Expr  *Expr
-	Marks Marks
+	Name    string
+	Comment string
+	Expr    *Expr
+	Marks   Marks
 
 	at         int      // the offset of Name in the text
 	annotation []string // the subject types it claims to be limited to, if any
@@ -142,7 +147,7 @@ func build(text string) (*Schema, *fault) {
 	if f != nil {
 		return nil, f
 	}
-	var s Schema
+	s := Schema{CaveatComments: decls.caveatComments}
 	if s.Definitions, f = expand(decls); f != nil {
 		return nil, f
 	}
