@@ -1,8 +1,10 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"strconv"
 	"strings"
 
@@ -38,7 +40,7 @@ var refusals = map[index.Reason]struct {
 	index.OverLimit:          {code: codes.InvalidArgument},
 	index.SchemaSyntax:       {codes.InvalidArgument, v1.ErrorReason_ERROR_REASON_SCHEMA_PARSE_ERROR},
 	index.SchemaType:         {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SCHEMA_TYPE_ERROR},
-	index.OrphanedTuple:      {code: codes.InvalidArgument},
+	index.OrphanedTuple:      {codes.InvalidArgument, v1.ErrorReason_ERROR_REASON_SCHEMA_TYPE_ERROR},
 	index.UnknownType:        {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_UNKNOWN_DEFINITION},
 	index.UnknownRelation:    {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_UNKNOWN_RELATION_OR_PERMISSION},
 	index.WriteToPermission:  {codes.InvalidArgument, v1.ErrorReason_ERROR_REASON_CANNOT_UPDATE_PERMISSION},
@@ -74,7 +76,8 @@ var refusals = map[index.Reason]struct {
 // Status returns what a client is told of an error.
 func Status(err error) *status.Status {
 	if e, ok := errors.AsType[*index.Error](err); ok {
-		return refusal(e)
+		extra, _ := errors.AsType[detailed](err)
+		return refusal(e, extra)
 	}
 	if s, ok := status.FromError(err); ok {
 		return s
@@ -97,7 +100,7 @@ func Status(err error) *status.Status {
 	return status.New(code, clean(err.Error()))
 }
 
-func refusal(e *index.Error) *status.Status {
+func refusal(e *index.Error, extra detailed) *status.Status {
 	kind, known := refusals[e.Reason]
 	if !known {
 		return status.New(codes.Internal, e.Message)
@@ -109,16 +112,14 @@ func refusal(e *index.Error) *status.Status {
 				delete(metadata, key)
 			}
 		}
-		if detailed, err := s.WithDetails(&errdetails.ErrorInfo{Domain: domain, Reason: reason, Metadata: metadata}); err == nil {
-			s = detailed
+		if more, err := s.WithDetails(&errdetails.ErrorInfo{Domain: domain, Reason: reason, Metadata: metadata}); err == nil {
+			s = more
 		}
 	}
-	if kind.reason != v1.ErrorReason_ERROR_REASON_UNSPECIFIED {
-		add("authzed.com", kind.reason.String(), map[string]string{
-			"definition_name": e.Type, "relation_or_permission_name": e.Relation, "relationship": e.Tuple,
-			"caveat_name": e.Caveat, "parameter_name": e.Parameter,
-			"start_line_number": fromZero(e.Line), "start_column_position": fromZero(e.Column),
-		})
+	if reason := cmp.Or(extra.reason, kind.reason); reason != v1.ErrorReason_ERROR_REASON_UNSPECIFIED {
+		metadata := metadataOf(e)
+		maps.Copy(metadata, extra.metadata)
+		add("authzed.com", reason.String(), metadata)
 	}
 	add(Domain, strings.ToUpper(strings.ReplaceAll(string(e.Reason), " ", "_")), map[string]string{
 		UpdateKey: fromOne(e.Update), LineKey: fromOne(e.Line),
