@@ -3,15 +3,20 @@ package spicedb
 import (
 	"context"
 
+	"github.com/authzed/authzed-go/pkg/requestmeta"
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/protobuf/types/known/structpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
-const maxBulkChecks = 100_000
+const (
+	maxBulkChecks   = 100_000
+	maxTracedChecks = 1000
+)
 
 var permissionships = [...]v1.CheckPermissionResponse_Permissionship{
 	index.Denied:      v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION,
@@ -37,6 +42,8 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 	if err != nil {
 		return nil, err
 	}
+	// The request is what goes to another node, if this one cannot answer.
+	r.WithTracing = r.WithTracing || asks(ctx, requestmeta.RequestDebugInformation)
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
 	if err != nil {
@@ -44,16 +51,29 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 	}
 	d, err := caller.Check(ctx, view, q)
 	if err != nil {
-		return nil, err
+		return nil, checkRefusal(q, err)
 	}
-	return &v1.CheckPermissionResponse{
+	response := &v1.CheckPermissionResponse{
 		CheckedAt: zedToken(caller, view.Version()), Permissionship: permissionships[d.Access], PartialCaveatInfo: partialInfo(d),
-	}, nil
+		OptionalExpiresAt: expiresAt(d),
+	}
+	if r.WithTracing {
+		t, err := newTracer(view)
+		if err != nil {
+			return nil, err
+		}
+		if response.DebugTrace, err = t.trace(ctx, q, d); err != nil {
+			return nil, err
+		}
+	}
+	return response, nil
 }
 
 func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
 	if err := service.Within(maxBulkChecks, len(r.Items), "checks"); err != nil {
-		return nil, err
+		return nil, tooMany(err, v1.ErrorReason_ERROR_REASON_TOO_MANY_CHECKS_IN_REQUEST, "check_count", len(r.Items), "maximum_checks_allowed", maxBulkChecks)
+	} else if r.WithTracing && len(r.Items) > maxTracedChecks {
+		return nil, service.Within(maxTracedChecks, len(r.Items), "checks with tracing")
 	}
 	queries := make([]index.Query, len(r.Items))
 	for i, item := range r.Items {
@@ -81,11 +101,38 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 	for i := range outcomes {
 		p, o := &parts[i], &outcomes[i]
 		if pairs[i], p.pair.Request = &p.pair, r.Items[i]; o.Err != nil {
-			p.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: rpc.Status(o.Err).Proto()}
+			err := checkRefusal(queries[i], o.Err)
+			if reason := reasonOf(err); reason == index.Malformed || reason == index.OverLimit {
+				return nil, err // SpiceDB checks the form of a whole request first
+			}
+			p.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: rpc.Status(err).Proto()}
 		} else {
 			p.item.Permissionship, p.item.PartialCaveatInfo = permissionships[o.Access], partialInfo(o.Decision)
 			p.wrapper.Item, p.pair.Response = &p.item, &p.wrapper
 		}
 	}
+	if r.WithTracing {
+		if err := traceAll(ctx, view, queries, outcomes, pairs); err != nil {
+			return nil, err
+		}
+	}
 	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, nil
+}
+
+// traceAll adds a trace to each pair that has an answer.
+func traceAll(ctx context.Context, view index.View, queries []index.Query, outcomes []index.Outcome, pairs []*v1.CheckBulkPermissionsPair) error {
+	t, err := newTracer(view)
+	for i := 0; i < len(pairs) && err == nil; i++ {
+		if item := pairs[i].GetItem(); item != nil {
+			item.DebugTrace, err = t.trace(ctx, queries[i], outcomes[i].Decision)
+		}
+	}
+	return err
+}
+
+func expiresAt(d index.Decision) *timestamppb.Timestamp {
+	if d.Expires.IsZero() {
+		return nil
+	}
+	return timestamppb.New(d.Expires)
 }

@@ -43,13 +43,14 @@ func (permissions) LookupResources(r *v1.LookupResourcesRequest, stream v1.Permi
 		return err
 	}
 	token := &v1.ZedToken{Token: page.Token}
-	return sendEach(page.View.Objects(ctx, q, page.From), r.OptionalLimit, func(m index.Match) error {
+	err = sendEach(page.View.Objects(ctx, q, page.From), r.OptionalLimit, func(m index.Match) error {
 		return stream.Send(&v1.LookupResourcesResponse{
 			LookedUpAt: token, ResourceObjectId: m.ID,
 			Permissionship: lookupPermissionship(m.Decision), PartialCaveatInfo: partialInfo(m.Decision),
 			AfterResultCursor: &v1.Cursor{Token: page.Cursor(m.Next)},
 		})
 	})
+	return wildcardAt("subject_id", err)
 }
 
 func (permissions) LookupSubjects(r *v1.LookupSubjectsRequest, stream v1.PermissionsService_LookupSubjectsServer) error {
@@ -71,7 +72,7 @@ func (permissions) LookupSubjects(r *v1.LookupSubjectsRequest, stream v1.Permiss
 	var concrete uint32
 	for m, err := range page.View.Subjects(ctx, q, page.From) {
 		if err != nil {
-			return err
+			return checkRefusal(q, err)
 		}
 		if m.ID == index.Wildcard && r.WildcardOption == v1.LookupSubjectsRequest_WILDCARD_OPTION_EXCLUDE_WILDCARDS {
 			continue

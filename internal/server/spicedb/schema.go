@@ -3,6 +3,7 @@ package spicedb
 import (
 	"cmp"
 	"context"
+	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc/codes"
@@ -37,7 +38,7 @@ func (schemas) ReadSchema(ctx context.Context, _ *v1.ReadSchemaRequest) (*v1.Rea
 	if err != nil {
 		return nil, err
 	}
-	if text == "" {
+	if strings.TrimSpace(text) == "" {
 		return nil, status.Error(codes.NotFound, "this tenant has no schema yet")
 	}
 	return &v1.ReadSchemaResponse{SchemaText: text, ReadAt: zedToken(caller, view.Version())}, nil
