@@ -17,7 +17,9 @@ import (
 
 // Register adds the API to a server whose requests carry a [service.Caller].
 func Register(s grpc.ServiceRegistrar) {
-	v1.RegisterPermissionsServiceServer(s, permissions{})
+	s = versioned{s}
+	registerExperimental(s)
+	v1.RegisterPermissionsServiceServer(s, detailedWrites{})
 	v1.RegisterSchemaServiceServer(s, schemas{})
 }
 
@@ -110,8 +112,12 @@ func filterOf(f *v1.RelationshipFilter) (index.Filter, error) {
 	switch {
 	case subject != nil && subject.SubjectType == "":
 		return filter, service.Malformed("a subject filter needs a subject type")
+	case f == nil:
+		return filter, service.Malformed("a filter is missing, and must set at least one field")
 	case filter == index.Filter{}:
-		return filter, service.Malformed("a filter must set at least one field")
+		return filter, badFilter(f, "a filter must set at least one field")
+	case filter.ID != "" && filter.IDPrefix != "":
+		return filter, badFilter(f, "a filter cannot have both an id and an id prefix")
 	}
 	return filter, nil
 }
