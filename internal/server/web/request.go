@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"google.golang.org/grpc/metadata"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -20,27 +21,51 @@ const (
 	requestIDHeader = "X-Request-ID"
 )
 
+// A dialect is how a route reads bodies and writes refusals.
+type dialect struct {
+	fail     func(http.ResponseWriter, error)
+	sequence bool // a body is any number of JSON values
+}
+
+var plain = dialect{fail: fail}
+
+// errBodyTooLarge is the one refusal whose HTTP status does not follow from its code.
+var errBodyTooLarge error = &index.Error{Reason: index.OverLimit, Message: fmt.Sprintf("the body is over the limit of %d bytes", maxBodySize)}
+
+func (d dialect) check(body []byte) error {
+	if !d.sequence {
+		return json.Unmarshal(body, new(jsontext.Value))
+	}
+	for values := jsontext.NewDecoder(bytes.NewBuffer(body)); ; {
+		if _, err := values.ReadValue(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
 // guard reads no body until it knows the key, and passes on none that two JSON
 // parsers could read differently.
-func guard(s *service.Service, next http.Handler) http.Handler {
+func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if id := r.Header.Get(requestIDHeader); id != "" {
 			w.Header().Set(requestIDHeader, id)
 		}
 		if _, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader)); err != nil {
-			fail(w, err)
+			d.fail(w, err)
 			return
 		}
 		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodySize))
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
-			reply(w, http.StatusRequestEntityTooLarge, problem{"OVER_LIMIT", fmt.Sprintf("the body is over the limit of %d bytes", maxBodySize)})
+			d.fail(w, errBodyTooLarge)
 			return
 		}
 		if err == nil && len(body) > 0 {
-			err = json.Unmarshal(body, new(jsontext.Value))
+			err = d.check(body)
 		}
 		if err != nil {
-			fail(w, service.Malformed("the body is not valid JSON: %v", err))
+			d.fail(w, service.Malformed("the body is not valid JSON: %v", err))
 			return
 		}
 		r.Body = io.NopCloser(bytes.NewReader(body))

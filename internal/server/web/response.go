@@ -1,6 +1,7 @@
 package web
 
 import (
+	"errors"
 	"net/http"
 
 	"github.com/go-json-experiment/json"
@@ -31,15 +32,26 @@ func problemOf(err error) (int, problem) {
 	if p.Code == "WRONG_KEY" { // over gRPC it is PermissionDenied, as with SpiceDB
 		return http.StatusUnauthorized, p
 	}
-	return runtime.HTTPStatusFromCode(s.Code()), p
+	return httpStatus(err), p
+}
+
+func httpStatus(err error) int {
+	if errors.Is(err, errBodyTooLarge) {
+		return http.StatusRequestEntityTooLarge
+	}
+	return runtime.HTTPStatusFromCode(rpc.Status(err).Code())
 }
 
 func fail(w http.ResponseWriter, err error) {
 	code, p := problemOf(err)
+	challenge(w, code)
+	reply(w, code, p)
+}
+
+func challenge(w http.ResponseWriter, code int) {
 	if code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="rosette"`)
 	}
-	reply(w, code, p)
 }
 
 func reply(w http.ResponseWriter, code int, value any) {

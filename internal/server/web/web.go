@@ -1,6 +1,6 @@
-// Package web serves a node's APIs as JSON over HTTP: rosette.v1, AuthZEN and
-// /v1/authorize. Each request becomes calls to the node's own gRPC server, so it
-// meets the same keys, roles and limits, and is forwarded in the same way.
+// Package web serves a node's APIs as JSON over HTTP: rosette.v1, SpiceDB's v1,
+// AuthZEN and /v1/authorize. Each request becomes calls to the node's own gRPC server,
+// so it meets the same keys, roles and limits, and is forwarded in the same way.
 package web
 
 import (
@@ -58,28 +58,37 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 		return nil, err
 	}
 	native, err := transcoder(conn)
+	if err == nil {
+		err = registerSpiceDB(mux, conn, s)
+	}
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	mux.Handle("/v1/", guard(s, native))
+	mux.Handle("/v1/", guard(s, plain, native))
 	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
-		mux.Handle(pattern, guard(s, handler))
+		mux.Handle(pattern, guard(s, plain, handler))
 	}
 	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { send(w, http.StatusOK, openAPI) })
 	return conn, nil
 }
 
-// transcoder returns the generated routes of rosette.v1.
-func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
-	mux := runtime.NewServeMux(
+// newGateway returns a mux for generated routes, which passes on no headers but
+// the key and the tenant.
+func newGateway(format protojson.MarshalOptions, options ...runtime.ServeMuxOption) *runtime.ServeMux {
+	return runtime.NewServeMux(append(options,
 		// An unknown field is refused: a misspelt bound must not be ignored.
-		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}),
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: format}),
 		runtime.WithIncomingHeaderMatcher(func(header string) (string, bool) {
 			return service.TenantHeader, strings.EqualFold(header, service.TenantHeader)
 		}),
 		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
-		runtime.WithDisablePathLengthFallback(),
+		runtime.WithDisablePathLengthFallback())...)
+}
+
+// transcoder returns the generated routes of rosette.v1.
+func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
+	mux := newGateway(protojson.MarshalOptions{EmitDefaultValues: true},
 		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
 			fail(w, err)
 		}),

@@ -1,0 +1,56 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/genproto/googleapis/api/annotations"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/server/service"
+)
+
+var spiceDBFormat = protojson.MarshalOptions{EmitUnpopulated: true}
+
+// registerSpiceDB adds SpiceDB's routes. Each is added by its full path, since
+// they share /v1/ with rosette.v1's, whose errors have another form.
+func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Service) error {
+	ctx, routes := context.Background(), newGateway(spiceDBFormat)
+	for _, file := range []protoreflect.FileDescriptor{
+		v1.File_authzed_api_v1_permission_service_proto, v1.File_authzed_api_v1_schema_service_proto,
+		v1.File_authzed_api_v1_watch_service_proto, v1.File_authzed_api_v1_experimental_service_proto,
+	} {
+		for methods, i := file.Services().Get(0).Methods(), 0; i < methods.Len(); i++ {
+			m := methods.Get(i)
+			rule := proto.GetExtension(m.Options(), annotations.E_Http).(*annotations.HttpRule)
+			mux.Handle(rule.GetPost(), guard(s, dialect{fail: failAsSpiceDB(m), sequence: m.IsStreamingClient()}, routes))
+		}
+	}
+	return errors.Join(
+		v1.RegisterPermissionsServiceHandler(ctx, routes, conn), v1.RegisterSchemaServiceHandler(ctx, routes, conn),
+		v1.RegisterWatchServiceHandler(ctx, routes, conn), v1.RegisterExperimentalServiceHandler(ctx, routes, conn))
+}
+
+// failAsSpiceDB writes the guard's refusals as the gateway writes a method's own:
+// as gRPC's status, which in a stream of responses is one more line.
+func failAsSpiceDB(m protoreflect.MethodDescriptor) func(http.ResponseWriter, error) {
+	return func(w http.ResponseWriter, err error) {
+		code := httpStatus(err)
+		body, err := spiceDBFormat.Marshal(rpc.Status(err).Proto())
+		if err != nil {
+			http.Error(w, "the response cannot be encoded", http.StatusInternalServerError)
+			return
+		}
+		if m.IsStreamingServer() {
+			body = []byte(`{"error":` + string(body) + "}")
+		}
+		challenge(w, code)
+		send(w, code, append(body, '\n'))
+	}
+}
