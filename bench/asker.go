@@ -135,15 +135,22 @@ func (a *asker) grant() pace.Call {
 	}
 }
 
-func (a *asker) anyPage() pace.Call { return a.page(a.user()) }
+func (a *asker) anyPage() pace.Call { return a.page(a.user(), false) }
 func (a *asker) anyList() pace.Call { return a.list(a.user(), false) }
 
+func (a *asker) lister(packed bool) func(context.Context, target.Question, int, func(string)) error {
+	if packed {
+		return a.server.Driver.(target.Native).PackedList
+	}
+	return a.server.List
+}
+
 // page accepts any of a list's objects, since the APIs promise no common order.
-func (a *asker) page(user int) pace.Call {
+func (a *asker) page(user int, packed bool) pace.Call {
 	q, ids := a.data.listing(user), make([]string, 0, pageSize)
 	return pace.Call{
 		Run: func(ctx context.Context) error {
-			return a.server.List(ctx, q, pageSize, func(id string) { ids = append(ids, id) })
+			return a.lister(packed)(ctx, q, pageSize, func(id string) { ids = append(ids, id) })
 		},
 		Verify: func() error {
 			want, sent := a.expected(user), len(ids)
@@ -178,12 +185,7 @@ func (a *asker) list(user int, packed bool) pace.Call {
 	var got []uint64
 	keep := func(id string) { got = append(got, maphash.String(idSeed, id)) }
 	return pace.Call{
-		Run: func(ctx context.Context) error {
-			if packed {
-				return a.server.Driver.(target.Native).PackedList(ctx, q, keep)
-			}
-			return a.server.List(ctx, q, 0, keep)
-		},
+		Run: func(ctx context.Context) error { return a.lister(packed)(ctx, q, 0, keep) },
 		Verify: func() error {
 			if a.server.Kind == target.SpiceDB {
 				slices.Sort(got)

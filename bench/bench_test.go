@@ -18,6 +18,7 @@ import (
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 var scale = flag.Float64("scale", 1, "the size of the drive and wide workloads")
@@ -54,18 +55,18 @@ func loaded(t testing.TB, w *workload.Workload) *remote.Conn {
 }
 
 func user(w *workload.Workload, n int) *v1.SubjectReference {
-	return remote.Subject(index.Subject{Type: "user", ID: w.UserID(n)})
+	return zed.Subject(index.Subject{Type: "user", ID: w.UserID(n)})
 }
 
 func ask(t testing.TB, conn *remote.Conn, w *workload.Workload, q workload.Question) (allowed bool, took time.Duration) {
 	request := &v1.CheckPermissionRequest{
-		Resource: remote.Object(index.Object{Type: "doc", ID: strconv.Itoa(q.Doc)}), Permission: "view", Subject: user(w, q.User),
+		Resource: zed.Object(index.Object{Type: "doc", ID: strconv.Itoa(q.Doc)}), Permission: "view", Subject: user(w, q.User),
 	}
 	start := time.Now()
 	r, err := conn.Permissions.CheckPermission(t.Context(), request)
 	took = time.Since(start)
 	check(t, err)
-	return remote.Access(r.Permissionship) == index.Allowed, took
+	return zed.Access(r.Permissionship) == index.Allowed, took
 }
 
 func list(t testing.TB, conn *remote.Conn, subject *v1.SubjectReference) (docs []int) {

@@ -108,7 +108,7 @@ func readChangelog(ctx context.Context, o *options) (_ *dataset, err error) {
 	}
 	s, power := &sample{docs: len(docs), lists: make([][]int, d.users)}, 0
 	for user := range d.users {
-		if err := reference.Driver.(target.Native).PackedList(ctx, d.listing(user), func(id string) {
+		if err := reference.Driver.(target.Native).PackedList(ctx, d.listing(user), 0, func(id string) {
 			s.lists[user] = append(s.lists[user], d.docNumber(id))
 		}); err != nil {
 			return nil, err

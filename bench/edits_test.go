@@ -10,7 +10,7 @@ import (
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -46,7 +46,7 @@ func measure(b *testing.B, c nodetest.Client, edits ...edit) {
 				name := e.name + []string{"-ms", "-undo-ms"}[i]
 				times[name] = append(times[name], time.Since(start))
 				check(b, err)
-				c.Want(e.question, remote.AtLeast(r.Revision.Token), []index.Access{index.Allowed, index.Denied}[i])
+				c.Want(e.question, zed.AtLeast(r.Revision.Token), []index.Access{index.Allowed, index.Denied}[i])
 			}
 		}
 	}

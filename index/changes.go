@@ -141,6 +141,9 @@ func (w *writer) edit(c *change, edits edits) error {
 		}
 	}
 
+	if was := wasPlain || wasGuarded; was == (c.op == Delete) || c.guard != stored {
+		w.delta.add(txn, c)
+	}
 	if wasPlain || wasGuarded {
 		w.state.tuples--
 	}

@@ -32,6 +32,7 @@ const (
 	TooManyToDelete    Reason = "too many to delete"  // a deletion matches more than its limit
 	SequenceGap        Reason = "sequence gap"        // a transaction's sequence skips a number
 	FedTenant          Reason = "fed tenant"          // a tenant that a source feeds is written directly
+	MirroredTenant     Reason = "mirrored tenant"     // a tenant that copies an upstream is written by another
 	RevisionExpired    Reason = "revision expired"    // a revision is older than the history kept
 	RevisionUnknown    Reason = "revision unknown"    // a revision does not exist yet
 	Replaced           Reason = "replaced"            // a view's tenant was dropped or restored; a new view may do

@@ -2,6 +2,7 @@ package index
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
@@ -62,6 +63,15 @@ func (f *Filter) checkSelective() *Error {
 	return f.check()
 }
 
+// Matches reports whether the filter selects a tuple.
+func (f *Filter) Matches(t Tuple) bool {
+	return matches(f.Type, t.Object.Type) && matches(f.ID, t.Object.ID) && strings.HasPrefix(t.Object.ID, f.IDPrefix) &&
+		matches(f.Relation, t.Relation) && matches(f.SubjectType, t.Subject.Type) && matches(f.SubjectID, t.Subject.ID) &&
+		matches(f.SubjectRelation, cmp.Or(t.Subject.Relation, NoRelation))
+}
+
+func matches(want, have string) bool { return want == "" || want == have }
+
 // forms returns the forms that may hold matching tuples. Naming what the schema
 // lacks is an error, or a misspelt filter would quietly match nothing.
 func (f *Filter) forms(p *plan.Plan) ([]*plan.Form, *Error) {
@@ -78,7 +88,6 @@ func (f *Filter) forms(p *plan.Plan) ([]*plan.Form, *Error) {
 			return nil, e
 		}
 	}
-	matches := func(want, have string) bool { return want == "" || want == have }
 	var forms []*plan.Form
 	for _, form := range p.Forms {
 		if matches(f.Type, form.Object.Name) && matches(f.Relation, form.Relation) &&

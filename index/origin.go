@@ -22,6 +22,10 @@ type Origin struct {
 	Handover bool
 	// Inherit says that Source is another name for the tenant's present one.
 	Inherit bool
+
+	// Upstream makes the tenant a copy of another server's data, and says how far
+	// that has got. The transaction is refused unless it had got to After.
+	Upstream, After string
 }
 
 // A Feed is what a tenant remembers of its source.
@@ -31,6 +35,7 @@ type Feed struct {
 	Last []Applied
 	// Unsequenced is set if one of the source's records had no sequence.
 	Unsequenced bool
+	Upstream    string // see [Origin]
 
 	since uint64 // the revision from which Last counts
 }
@@ -54,7 +59,14 @@ func (f *Feed) Has(source uint64, partition int32, offset int64) bool {
 
 // admit refuses a second writer.
 func (f *Feed) admit(tx *Transaction) *Error {
-	direct := tx.Origin.Source == 0 && !tx.Origin.Handover
+	o := &tx.Origin
+	switch changes := len(tx.Updates) > 0 || tx.Deletion != nil || tx.Sequence != 0 || tx.Schema != ""; {
+	case o.Upstream != "" && (o.After != f.Upstream || f.Source != 0):
+		return refuse(MirroredTenant, "the tenant has another writer")
+	case o.Upstream == "" && f.Upstream != "" && (changes || o.Source != 0):
+		return refuse(MirroredTenant, "the tenant is a copy of another server, and takes no changes of its own until it is released")
+	}
+	direct := o.Source == 0 && !o.Handover
 	if f.Source != 0 && direct && (len(tx.Updates) > 0 || tx.Deletion != nil || tx.Sequence != 0) {
 		return refuse(FedTenant, "the tenant is fed from a source, and takes no tuples directly")
 	}
@@ -70,7 +82,7 @@ func (f Feed) after(tx *Transaction, revision uint64) Feed {
 	if o.Handover || o.Source != 0 && o.Source != f.Source {
 		f = Feed{Source: o.Source, since: revision}
 	}
-	if o.Record {
+	if f.Upstream = cmp.Or(o.Upstream, f.Upstream); o.Record {
 		i, ok := f.find(o.Partition)
 		if f.Last = slices.Clone(f.Last); !ok {
 			f.Last = slices.Insert(f.Last, i, Applied{})

@@ -23,6 +23,20 @@ func TestCheckAllocatesLittle(t *testing.T) {
 	}
 }
 
+func TestABatchOfChecksAllocatesLessThanOneForEach(t *testing.T) {
+	w := newWorld(t, driveSchema, "folder:f#viewer@group:eng#member", "group:eng#member@user:ann")
+	var ids []string
+	for i := range 100 {
+		w.write(fmt.Sprintf("doc:%d#parent@folder:f", i))
+		ids = append(ids, strconv.Itoa(i))
+	}
+	v, q := w.view(), query(t, "doc:0#view@user:ann")
+	var outcomes []index.Outcome
+	if n := testing.AllocsPerRun(10, func() { outcomes = v.CheckEach(t.Context(), q, ids) }); n >= 100 || outcomes[99].Access != allowed {
+		t.Errorf("a hundred checks make %v allocations, and the last is %v", n, outcomes[99])
+	}
+}
+
 // many returns tuples that differ in one number.
 func many(n int, tuple func(id string) index.Tuple) index.Transaction {
 	updates := make([]index.Update, n)

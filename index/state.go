@@ -17,8 +17,9 @@ type Version struct {
 	Sequence uint64 // the last [Transaction.Sequence] among them
 }
 
-// A state is what a tenant records of each revision. It is stored as uvarints:
-// stateFields of them, two for each fork, and three for each of feed.Last.
+// A state is what a tenant records of each revision. It is stored as the length
+// and text of feed.Upstream, and then uvarints: stateFields of them, two for each
+// fork, and three for each of feed.Last.
 type state struct {
 	Version
 	time      time.Time // when it was applied
@@ -42,7 +43,7 @@ func (s *state) encode() string {
 	if s.feed.Unsequenced {
 		unsequenced = 1
 	}
-	b := make([]byte, 0, 96)
+	b := append(binary.AppendUvarint(make([]byte, 0, 96), uint64(len(s.feed.Upstream))), s.feed.Upstream...)
 	for _, v := range [stateFields]uint64{
 		uint64(s.Epoch), s.Revision, s.Sequence, uint64(s.time.UnixNano()), s.sequenced, s.schema, s.tuples,
 		s.feed.Source, s.feed.since, unsequenced, uint64(len(s.forks)),
@@ -60,21 +61,28 @@ func (s *state) encode() string {
 	return string(b)
 }
 
+var errCorruptState = errors.New("a tenant's stored state is missing or corrupt")
+
 func readState(r *bitmap.Reader) (*state, error) {
 	b := []byte(r.Value(metaSpace, stateValue, 0))
 	if err := outcome(r, nil); err != nil {
 		return nil, err
 	}
+	size, n := binary.Uvarint(b)
+	if n <= 0 || size > uint64(len(b)-n) {
+		return nil, errCorruptState
+	}
+	upstream, b := string(b[n:n+int(size)]), b[n+int(size):]
 	var f []uint64
 	for v, n := binary.Uvarint(b); n > 0; v, n = binary.Uvarint(b) {
 		f, b = append(f, v), b[n:]
 	}
 	if len(b) > 0 || len(f) < stateFields || f[10] > uint64(len(f)-stateFields)/2 || (len(f)-stateFields-2*int(f[10]))%3 != 0 {
-		return nil, errors.New("a tenant's stored state is missing or corrupt")
+		return nil, errCorruptState
 	}
 	s := &state{
 		Version: Version{int64(f[0]), f[1], f[2]}, time: time.Unix(0, int64(f[3])), sequenced: f[4], schema: f[5], tuples: f[6],
-		feed: Feed{Source: f[7], since: f[8], Unsequenced: f[9] != 0},
+		feed: Feed{Source: f[7], since: f[8], Unsequenced: f[9] != 0, Upstream: upstream},
 	}
 	forks := int(f[10])
 	for f = f[stateFields:]; len(s.forks) < forks; f = f[2:] {

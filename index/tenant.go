@@ -15,6 +15,7 @@ const (
 
 	stateValue  = 0 // the state, rewritten by every transaction
 	schemaValue = 1 // the schema's text
+	deltaValue  = 2 // what the transaction changed (delta.go)
 )
 
 type tenant struct {

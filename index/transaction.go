@@ -12,6 +12,7 @@ type Transaction struct {
 	Sequence uint64
 	AllowGap bool // the numbers before Sequence may be missing
 	Origin   Origin
+	Author   Author
 	// Fork starts a new epoch. A tenant that was brought back from a copy needs
 	// one, since its next revisions may already have been given to other data.
 	Fork bool
@@ -71,6 +72,9 @@ func (tx *Transaction) Check() error {
 	}
 	if n := len(tx.Preconditions); n > MaxPreconditions {
 		return refuse(OverLimit, "the transaction has %d preconditions, and the limit is %d", n, MaxPreconditions)
+	}
+	if e := tx.Author.check(); e != nil {
+		return e
 	}
 	for _, p := range tx.Preconditions {
 		if e := p.Filter.checkSelective(); e != nil {

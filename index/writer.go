@@ -23,6 +23,7 @@ type writer struct {
 
 	passedOver int
 	changes    []change
+	delta      deltaWriter
 	nesting    map[bitmap.Space][]closure.Change
 }
 
@@ -60,6 +61,7 @@ func (w *writer) run() error {
 	if limit := w.tx.MaxSize; limit != 0 && w.state.tuples > max(limit, size) {
 		return refuse(OverQuota, "the tenant would have %d tuples, and its quota is %d", w.state.tuples, limit)
 	}
+	w.delta.finish(w.txn, w.tx.Author.Metadata)
 	w.txn.SetValue(metaSpace, stateValue, 0, w.state.encode())
 	return nil
 }

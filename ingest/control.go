@@ -145,8 +145,10 @@ func (f *Feed) Start(ctx context.Context, tenant string, sequence uint64, from .
 // record for it would make it a fed tenant again.
 func (f *Feed) Release(ctx context.Context, tenant string) error {
 	return f.steer(ctx, tenant, func(p *progress, b *backlog, v index.View) ([]*index.Transaction, error) {
-		fed := v.Feed().Source != 0
-		if !fed && p.Backlogs[tenant] == nil {
+		fed := v.Feed().Source != 0 || v.Feed().Upstream != ""
+		if v.Feed().Upstream != Mirrored(v) {
+			return nil, wrongState("tenant %q is only partly copied from its upstream: follow that again, or delete the tenant", tenant)
+		} else if !fed && p.Backlogs[tenant] == nil {
 			return nil, wrongState("tenant %q is not fed from Kafka", tenant)
 		}
 		if *b = (backlog{}); !fed {

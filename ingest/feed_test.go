@@ -19,7 +19,7 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/certs"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -28,19 +28,19 @@ func TestBoundsAcrossThePipeline(t *testing.T) {
 	acme := r.tenant("acme")
 	granted := r.send(1, "acme", schema(1), grant(2, "a"))
 	other := r.send(1, "", schema(0))
-	acme.Want(viewA, remote.AtLeast(granted), allowed)
+	acme.Want(viewA, zed.AtLeast(granted), allowed)
 	for i := range 20 {
 		r.send(1, "acme", revoke(3+2*i, "a"))
-		acme.Want(viewA, remote.FullyConsistent(), denied)
+		acme.Want(viewA, zed.FullyConsistent(), denied)
 		r.send(1, "acme", grant(4+2*i, "a"))
-		acme.Want(viewA, remote.AtLeast(fmt.Sprint("seq:", 4+2*i)), allowed)
+		acme.Want(viewA, zed.AtLeast(fmt.Sprint("seq:", 4+2*i)), allowed)
 	}
-	acme.Want(viewA, remote.At(granted), allowed)
-	acme.Want(viewA, remote.At(other), allowed) // it had had no record since
-	acme.Want(viewA, remote.At("kafka:1:0"), denied)
-	acme.Want(viewA, remote.At("kafka:1:3"), denied)
+	acme.Want(viewA, zed.At(granted), allowed)
+	acme.Want(viewA, zed.At(other), allowed) // it had had no record since
+	acme.Want(viewA, zed.At("kafka:1:0"), denied)
+	acme.Want(viewA, zed.At("kafka:1:3"), denied)
 	r.wantDocs("default", "")
-	_, err := acme.Ask(viewA, remote.At("kafka:1"))
+	_, err := acme.Ask(viewA, zed.At("kafka:1"))
 	wantStatus(t, err, codes.InvalidArgument, "kafka:PARTITION:OFFSET")
 }
 
@@ -85,7 +85,7 @@ func TestAbortedTransactionGrantsNothing(t *testing.T) {
 	answered := make(chan struct{})
 	go func() {
 		defer close(answered)
-		r.tenant("acme").Want(viewA, remote.FullyConsistent(), denied)
+		r.tenant("acme").Want(viewA, zed.FullyConsistent(), denied)
 	}()
 	select {
 	case <-answered:
@@ -122,7 +122,7 @@ func TestSequenceOrdersATenantAcrossPartitions(t *testing.T) {
 		r.sendBy(producer, rng.Int32N(3), "acme", []func(int, string) string{grant, revoke}[i%2](i, "a")+padding)
 	}
 	r.wantDocs("acme", "a")
-	r.tenant("acme").Want(viewA, remote.At("seq:301"), denied)
+	r.tenant("acme").Want(viewA, zed.At("seq:301"), denied)
 	if revision := r.revision("acme"); revision != entries || len(r.status().Backlogs) > 0 {
 		t.Errorf("the tenant is at revision %d, and the feed is %v", revision, r.status())
 	}
@@ -134,7 +134,7 @@ func TestNewPartitionIsRead(t *testing.T) {
 	r.wantDocs("acme", "")
 	_, err := r.admin.UpdatePartitions(t.Context(), 2, topic)
 	check(t, err)
-	r.tenant("acme").Want(viewA, remote.AtLeast(r.sendBy(r.client(), 1, "acme", grant(2, "a"))), allowed)
+	r.tenant("acme").Want(viewA, zed.AtLeast(r.sendBy(r.client(), 1, "acme", grant(2, "a"))), allowed)
 }
 
 func TestFedTenantHasOneWriter(t *testing.T) {
@@ -158,7 +158,7 @@ func TestFeedThatHasLostTouchGoesStale(t *testing.T) {
 	r := newRig(t, 1).start()
 	acme, direct := r.tenant("acme"), r.tenant("direct")
 	direct.MustLoad(schema(0))
-	at := remote.AtLeast(r.send(0, "acme", schema(0), grant(0, "a")))
+	at := zed.AtLeast(r.send(0, "acme", schema(0), grant(0, "a")))
 	acme.Want(viewA, at, allowed)
 	for quiet := time.Now(); time.Since(quiet) < 2*r.config.MaxStaleness && !t.Failed(); time.Sleep(20 * time.Millisecond) {
 		acme.Want(viewA, nil, allowed) // a quiet feed is not stale
@@ -178,10 +178,10 @@ func TestFeedThatHasLostTouchGoesStale(t *testing.T) {
 	})
 	_, err := acme.Ask(viewA, nil)
 	wantStatus(t, err, codes.Unavailable, "out of date")
-	_, err = acme.Ask(viewA, remote.FullyConsistent())
+	_, err = acme.Ask(viewA, zed.FullyConsistent())
 	wantStatus(t, err, codes.Unavailable, "Kafka")
 	acme.Want(viewA, at, allowed)
-	direct.Want(viewA, remote.FullyConsistent(), denied)
+	direct.Want(viewA, zed.FullyConsistent(), denied)
 
 	end()
 	eventually(t, func() error { _, err := acme.Ask(viewA, nil); return err })
@@ -231,11 +231,11 @@ func TestTLSAndSASL(t *testing.T) {
 			check(t, err)
 			bound, err := producer.Publish(t.Context(), "acme", entry, ingest.Entry{Touch: []string{"doc:a#viewer@user:ann"}})
 			check(t, err)
-			r.start().tenant("acme").Want(viewA, remote.At(bound), allowed)
+			r.start().tenant("acme").Want(viewA, zed.At(bound), allowed)
 
 			r.stop()
 			k.Password = "wrong"
-			_, err = r.start().tenant("acme").Ask(viewA, remote.FullyConsistent())
+			_, err = r.start().tenant("acme").Ask(viewA, zed.FullyConsistent())
 			wantStatus(t, err, codes.Unavailable, "")
 		})
 	}

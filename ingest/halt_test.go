@@ -14,7 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -40,9 +40,9 @@ func TestHaltStopsOneTenantLoudly(t *testing.T) {
 	r.wantHalt("acme", ingest.HaltMalformed, at, `unknown field "delet"`)
 	r.wantDocs("other", "a")
 	r.wantMetric(`rosette_ingest_halted_tenants{shard="1"} 1`)
-	_, err := acme.Ask(viewA, remote.FullyConsistent())
+	_, err := acme.Ask(viewA, zed.FullyConsistent())
 	wantStatus(t, err, codes.Unavailable, "halted at "+at)
-	_, err = acme.Ask(viewA, remote.AtLeast("seq:4"))
+	_, err = acme.Ask(viewA, zed.AtLeast("seq:4"))
 	wantStatus(t, err, codes.Unavailable, "delet")
 	eventually(t, func() error {
 		if _, err := acme.Ask(viewA, nil); err == nil {
@@ -198,15 +198,15 @@ func (r *rig) wantFeedHalt(mention string) {
 	})
 	r.wantMetric(`rosette_ingest_halted{shard="1"} 1`)
 	acme := r.tenant("acme")
-	_, err := acme.Ask(viewA, remote.FullyConsistent())
+	_, err := acme.Ask(viewA, zed.FullyConsistent())
 	wantStatus(r.t, err, codes.Unavailable, mention)
-	acme.Want("doc:b#view@user:ann", remote.AtLeast("seq:0"), denied)
+	acme.Want("doc:b#view@user:ann", zed.AtLeast("seq:0"), denied)
 	_, err = acme.Ingest.ResetIngest(r.t.Context(), &rosettev1.ResetIngestRequest{})
 	check(r.t, err)
 
 	// The reset alone must not make a tenant current: it may have lost a revocation.
 	eventually(r.t, func() error {
-		for _, bound := range []*v1.Consistency{nil, remote.FullyConsistent()} {
+		for _, bound := range []*v1.Consistency{nil, zed.FullyConsistent()} {
 			if access, err := acme.Ask(viewA, bound); err == nil {
 				r.t.Fatalf("after the reset, at %v, it is %v", bound, access)
 			} else if !strings.Contains(err.Error(), "may have been this tenant's") {

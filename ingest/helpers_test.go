@@ -15,8 +15,8 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -118,7 +118,7 @@ func revoke(sequence int, doc string) string {
 func (r *rig) wantDocs(tenant, want string) {
 	r.t.Helper()
 	c := r.tenant(tenant)
-	_, err := c.Ask("doc:any#view@user:ann", remote.FullyConsistent())
+	_, err := c.Ask("doc:any#view@user:ann", zed.FullyConsistent())
 	check(r.t, err)
 	docs, _, err := c.Page("ann", 0, nil)
 	if check(r.t, err); strings.Join(docs, " ") != want {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // BenchmarkCatchUp times a node through a backlog. An open transaction holds the
@@ -23,7 +23,7 @@ func BenchmarkCatchUp(b *testing.B) {
 		b.Run(fmt.Sprint("tuples=", size.tuples), func(b *testing.B) {
 			k := newTopic(b, 1)
 			c, transactor := startNode(b, k.name).client("acme"), k.transactor()
-			c.Want(viewA, remote.AtLeast(k.send(0, "acme", schema(1))), index.Denied)
+			c.Want(viewA, zed.AtLeast(k.send(0, "acme", schema(1))), index.Denied)
 			sequence, made := 1, 0
 			for b.Loop() {
 				b.StopTimer()
@@ -39,7 +39,7 @@ func BenchmarkCatchUp(b *testing.B) {
 				end := k.begin(transactor, keyed(0, "acme", values...))
 				b.StartTimer()
 				end(kgo.TryCommit)
-				c.Want(viewA, remote.AtLeast(fmt.Sprint("seq:", sequence)), index.Denied)
+				c.Want(viewA, zed.AtLeast(fmt.Sprint("seq:", sequence)), index.Denied)
 			}
 			b.ReportMetric(float64(sequence-1)/b.Elapsed().Seconds(), "entries/s")
 			b.ReportMetric(float64(made)/b.Elapsed().Seconds(), "tuples/s")
@@ -60,7 +60,7 @@ func BenchmarkProduceToVisible(b *testing.B) {
 		began := time.Now()
 		bound, err := producer.Publish(b.Context(), "acme", e)
 		check(b, err)
-		c.Want(viewA, remote.AtLeast(bound), want)
+		c.Want(viewA, zed.AtLeast(bound), want)
 		return time.Since(began)
 	}
 	publish(ingest.Entry{Schema: docSchema}, index.Denied)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // The bits of a batch's attributes.
@@ -44,7 +44,7 @@ func TestAbortedTransactionGrantsNothing(t *testing.T) {
 	// A node that comes later meets it all in one fetch.
 	for _, n := range []*node{live, startNode(t, k.name)} {
 		n.wantDocs("acme", "a b c")
-		if got := revision(t, n.client("acme"), viewA, remote.FullyConsistent()); got != 4 {
+		if got := revision(t, n.client("acme"), viewA, zed.FullyConsistent()); got != 4 {
 			t.Errorf("four committed records made %d revisions", got)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rosette-index/rosette/internal/cases"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func withoutSequences(t *testing.T, lines []string) (stripped []string) {
@@ -61,8 +61,8 @@ func TestChangelogSurvivesKillsAndABrokerRestart(t *testing.T) {
 			})
 		}
 		watched := tenants[kills%len(tenants)]
-		_, err := n.client(watched.name).Ask(question, remote.AtLeast(watched.bound(sent+1+rand.Uint64N((end-sent)/2))))
-		if err == nil && revision(t, n.client(watched.name), question, remote.AtLeast("seq:0")) < end {
+		_, err := n.client(watched.name).Ask(question, zed.AtLeast(watched.bound(sent+1+rand.Uint64N((end-sent)/2))))
+		if err == nil && revision(t, n.client(watched.name), question, zed.AtLeast("seq:0")) < end {
 			midway++
 		}
 		n.kill()
@@ -88,7 +88,7 @@ func TestChangelogSurvivesKillsAndABrokerRestart(t *testing.T) {
 				n.start()
 			}
 		}
-		c.Verify(t, n.client("numbered").Conn, sequence, remote.AtLeast(tenants[0].bound(sequence)))
+		c.Verify(t, n.client("numbered").Conn, sequence, zed.AtLeast(tenants[0].bound(sequence)))
 		if stage == 2 {
 			// This time the broker goes from under a node that is reading.
 			services(t, "kafka", "stop")
@@ -104,16 +104,16 @@ func TestChangelogSurvivesKillsAndABrokerRestart(t *testing.T) {
 	check(t, k.kcat(0, "numbered", numbered))
 	for _, tenant := range tenants {
 		client := n.client(tenant.name)
-		if got := revision(t, client, question, remote.FullyConsistent()); got != uint64(len(numbered)) {
+		if got := revision(t, client, question, zed.FullyConsistent()); got != uint64(len(numbered)) {
 			t.Errorf("%s has applied %d transactions for %d entries", tenant.name, got, len(numbered))
 		}
 		for entry := range uint64(len(numbered)) {
-			if got := revision(t, client, question, remote.At(tenant.bound(entry+1))); got != entry+1 {
+			if got := revision(t, client, question, zed.At(tenant.bound(entry+1))); got != entry+1 {
 				t.Fatalf("%s: entry %d made revision %d", tenant.name, entry+1, got)
 			}
 		}
 		for _, sequence := range c.Sequences() {
-			c.Verify(t, client.Conn, sequence, remote.At(tenant.bound(sequence)))
+			c.Verify(t, client.Conn, sequence, zed.At(tenant.bound(sequence)))
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -40,7 +41,7 @@ func TestPipeline(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newRelationStore(t)
 			c := nodetest.Dial(t, remote.Target{Endpoint: n.endpoint, Key: rootKey, Tenant: s.tenant})
-			c.Want(viewA, remote.AtLeast(s.commit("SELECT rosette.set_schema($1)", docSchema)), index.Denied)
+			c.Want(viewA, zed.AtLeast(s.commit("SELECT rosette.set_schema($1)", docSchema)), index.Denied)
 			if !t.Failed() {
 				test(t, s, c)
 			}
@@ -50,8 +51,8 @@ func TestPipeline(t *testing.T) {
 
 func testRevocation(t *testing.T, s *relationStore, c nodetest.Client) {
 	for round := 0; round < 200 && !t.Failed(); round++ {
-		c.Want(viewA, remote.AtLeast(s.commit(touchAnn)), index.Allowed)
-		c.Want(viewA, remote.AtLeast(s.commit(deleteAnn)), index.Denied)
+		c.Want(viewA, zed.AtLeast(s.commit(touchAnn)), index.Allowed)
+		c.Want(viewA, zed.AtLeast(s.commit(deleteAnn)), index.Denied)
 	}
 }
 
@@ -66,7 +67,7 @@ func testRollback(t *testing.T, s *relationStore, c nodetest.Client) {
 	if !errors.Is(err, errRollBack) {
 		t.Fatal(err)
 	}
-	after := remote.AtLeast(s.commit("SELECT rosette.touch('doc:b#viewer@user:ann')"))
+	after := zed.AtLeast(s.commit("SELECT rosette.touch('doc:b#viewer@user:ann')"))
 	c.Want(viewA, after, index.Allowed)
 	c.Want("doc:a#view@user:bob", after, index.Denied)
 	c.Want("doc:b#view@user:ann", after, index.Allowed)
@@ -106,7 +107,7 @@ func testConcurrentWriters(t *testing.T, s *relationStore, c nodetest.Client) {
 	check(t, group.Wait())
 
 	entries := 1 + commits.Load() // the schema came first
-	if got := revision(t, c, viewA, remote.AtLeast(fmt.Sprint("seq:", entries))); got != entries {
+	if got := revision(t, c, viewA, zed.AtLeast(fmt.Sprint("seq:", entries))); got != entries {
 		t.Errorf("%d commits made %d revisions", entries, got)
 	}
 	var indexed []string

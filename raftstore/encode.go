@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"errors"
+	"time"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/raftstore/internal/logpb"
@@ -45,6 +46,7 @@ func encodeTransaction(tx *index.Transaction) *logpb.Transaction {
 		Sequence: tx.Sequence, AllowGap: tx.AllowGap, Schema: tx.Schema,
 		Source: tx.Origin.Source, Record: tx.Origin.Record, Partition: tx.Origin.Partition, Offset: tx.Origin.Offset,
 		Handover: tx.Origin.Handover, Inherit: tx.Origin.Inherit, Fork: tx.Fork, MaxSize: tx.MaxSize,
+		Upstream: tx.Origin.Upstream, After: tx.Origin.After, Author: encodeAuthor(&tx.Author),
 		Operations: make([]byte, len(tx.Updates)), Tuples: make([]string, len(tx.Updates)),
 	}
 	for _, p := range tx.Preconditions {
@@ -65,8 +67,11 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 	}
 	tx := &index.Transaction{
 		Sequence: in.Sequence, AllowGap: in.AllowGap, Schema: in.Schema, Updates: make([]index.Update, len(in.Tuples)),
-		Origin: index.Origin{Source: in.Source, Record: in.Record, Partition: in.Partition, Offset: in.Offset, Handover: in.Handover, Inherit: in.Inherit},
-		Fork:   in.Fork, MaxSize: in.MaxSize,
+		Origin: index.Origin{
+			Source: in.Source, Record: in.Record, Partition: in.Partition, Offset: in.Offset,
+			Handover: in.Handover, Inherit: in.Inherit, Upstream: in.Upstream, After: in.After,
+		},
+		Fork: in.Fork, MaxSize: in.MaxSize, Author: decodeAuthor(in.Author),
 	}
 	for _, p := range in.Preconditions {
 		tx.Preconditions = append(tx.Preconditions, index.Precondition{Filter: decodeFilter(p.Filter), MustMatch: p.MustMatch})
@@ -82,6 +87,28 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 		tx.Updates[i] = index.Update{Op: index.Op(in.Operations[i]), Tuple: tuple}
 	}
 	return tx, nil
+}
+
+var zeroTime = time.Time{}.Unix()
+
+func encodeAuthor(a *index.Author) *logpb.Author {
+	if *a == (index.Author{}) {
+		return nil
+	}
+	return &logpb.Author{
+		Key: a.Key, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
+		StatedSeconds: a.Stated.Unix() - zeroTime, StatedNanos: int32(a.Stated.Nanosecond()),
+	}
+}
+
+func decodeAuthor(a *logpb.Author) index.Author {
+	if a == nil {
+		return index.Author{}
+	}
+	return index.Author{
+		Key: a.Key, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
+		Stated: time.Unix(a.StatedSeconds+zeroTime, int64(a.StatedNanos)).UTC(),
+	}
 }
 
 func encodeFilter(f index.Filter) *logpb.Filter {

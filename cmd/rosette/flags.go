@@ -9,6 +9,7 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/certs"
+	"github.com/rosette-index/rosette/internal/remote"
 )
 
 // A byteSize is a flag such as 512MiB.
@@ -49,4 +50,30 @@ func (k *kafkaFlags) config() (_ ingest.Kafka, err error) {
 		k.TLS, err = certs.Client(k.caFile, k.certFile, k.keyFile)
 	}
 	return k.Kafka, err
+}
+
+// peerFlags say how to reach a server with SpiceDB's API.
+type peerFlags struct {
+	remote.Target
+	secure bool
+	caFile string
+}
+
+// add names the flags after a prefix, but for that of the address.
+func (p *peerFlags) add(f *pflag.FlagSet, prefix, address, usage string) {
+	f.StringVar(&p.Endpoint, address, "", usage)
+	f.StringVar(&p.Key, prefix+"-key", "", "that server's preshared key; better given as "+environmentName(prefix+"-key"))
+	f.BoolVar(&p.secure, prefix+"-tls", false, "reach it over TLS; implied by --"+prefix+"-ca")
+	f.StringVar(&p.caFile, prefix+"-ca", "", "the `file` of its authority (default: the system's)")
+}
+
+func (p *peerFlags) dial() (_ *remote.Conn, err error) {
+	if p.Key == "" {
+		return nil, fmt.Errorf("there is no key for %s", p.Endpoint)
+	} else if p.secure || p.caFile != "" {
+		if p.TLS, err = certs.Client(p.caFile, "", ""); err != nil {
+			return nil, err
+		}
+	}
+	return remote.Dial(p.Target)
 }

@@ -14,7 +14,7 @@ import (
 )
 
 func ingestCommand() *cobra.Command {
-	return group("ingest", "Show and steer the feed from Kafka",
+	return group("ingest", "Show and steer the feed from Kafka or a SpiceDB",
 		clientCommand(&cobra.Command{
 			Use:     "status",
 			Short:   "Show the feed's lag, and the tenants that are halted with the cause",
@@ -55,6 +55,11 @@ func runIngestStatus(ctx context.Context, cl *client, _ []string) error {
 	r, err := cl.Ingest.GetIngestStatus(ctx, &rosettev1.GetIngestStatusRequest{})
 	if err != nil || cl.asJSON {
 		return cl.report(r, err, "")
+	}
+	if u := r.Upstream; u != nil {
+		if cl.line("tenant %s: following %s, last current %s", u.Tenant, u.Address, ago(u.Age)); u.Fault != "" {
+			cl.line("  cause: %s", u.Fault)
+		}
 	}
 	for _, f := range r.Feeds {
 		if f.Topic == "" {

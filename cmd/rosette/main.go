@@ -60,7 +60,7 @@ Commands exit with 0 on success, 1 when the answer is no, and 2 on an error.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Ask", []*cobra.Command{checkCommand(), explainCommand(), listCommand(), whoCommand()}},
+		{"Ask", []*cobra.Command{checkCommand(), explainCommand(), listCommand(), whoCommand(), compareCommand()}},
 		{"Change", []*cobra.Command{importCommand(), exportCommand(), produceCommand(), validateCommand()}},
 		{"Run", []*cobra.Command{
 			demoCommand(), serveCommand(), statusCommand(), ingestCommand(), tenantCommand(), keyCommand(),

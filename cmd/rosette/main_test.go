@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -39,7 +40,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("ROSETTE_ENDPOINT", node.GRPCAddr)
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "envfile": envfile},
 	})
 }
 
@@ -50,4 +51,9 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	if got := fmt.Sprint(ts.Exec(args[1], args[2:]...)); got != fmt.Sprint("exit status ", want) {
 		ts.Fatalf("got %s, want exit status %d", got, want)
 	}
+}
+
+// envfile runs "envfile NAME FILE", which sets a variable to a file's one line.
+func envfile(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile(args[1])))
 }

@@ -32,6 +32,8 @@ const (
 type serveFlags struct {
 	server.Config
 	kafka             kafkaFlags
+	upstream          peerFlags
+	follower          string
 	level             slog.Level
 	role              string
 	initial           []string
@@ -84,6 +86,8 @@ func serveCommand() *cobra.Command {
 	f.IntVar(&s.Replicas, "replicas", cluster.DefaultReplicas, "how many voters each shard of a new cluster has")
 	f.DurationVar(&s.ElectionTimeout, "election-timeout", raftstore.DefaultElectionTimeout, "how long a silent leader is waited for")
 	s.kafka.add(f)
+	s.upstream.add(f, "follow", "follow-spicedb", "keep a tenant equal to the SpiceDB at this `address`")
+	f.StringVar(&s.follower, "follow-tenant", index.DefaultTenant, "the tenant that follows it")
 	return c
 }
 
@@ -115,6 +119,13 @@ func (s *serveFlags) complete() (err error) {
 		} else if s.TLS, err = certs.Peer(s.peerCerts, s.ID); err != nil {
 			return err
 		}
+	}
+	if s.upstream.Endpoint != "" {
+		conn, err := s.upstream.dial()
+		if err = cmp.Or(err, index.CheckTenantName(s.follower)); err != nil {
+			return fmt.Errorf("--follow-spicedb: %w", err)
+		}
+		s.Upstream = &cluster.Upstream{Conn: conn.ClientConn, Tenant: s.follower}
 	}
 	s.Kafka, err = s.kafka.config()
 	return err

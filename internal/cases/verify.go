@@ -13,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // Verify asks what was recorded for one sequence, at a bound that should name it.
@@ -118,22 +119,22 @@ func (q *question) expect(api, id string, got index.Access) {
 }
 
 func (q *question) object(id string) *v1.ObjectReference {
-	return remote.Object(index.Object{Type: q.objectType, ID: id})
+	return zed.Object(index.Object{Type: q.objectType, ID: id})
 }
 
 func (q *question) check(id string) {
 	r, err := q.conn.Permissions.CheckPermission(q.t.Context(), &v1.CheckPermissionRequest{
-		Consistency: q.bound, Resource: q.object(id), Permission: q.permission, Subject: remote.Subject(q.subject), Context: q.context,
+		Consistency: q.bound, Resource: q.object(id), Permission: q.permission, Subject: zed.Subject(q.subject), Context: q.context,
 	})
 	must(q.t, err)
-	q.expect("CheckPermission", id, remote.Access(r.Permissionship))
+	q.expect("CheckPermission", id, zed.Access(r.Permissionship))
 }
 
 func (q *question) bulkCheck() {
 	request := &v1.CheckBulkPermissionsRequest{Consistency: q.bound}
 	for _, id := range q.objects[q.objectType] {
 		request.Items = append(request.Items, &v1.CheckBulkPermissionsRequestItem{
-			Resource: q.object(id), Permission: q.permission, Subject: remote.Subject(q.subject), Context: q.context,
+			Resource: q.object(id), Permission: q.permission, Subject: zed.Subject(q.subject), Context: q.context,
 		})
 	}
 	r, err := q.conn.Permissions.CheckBulkPermissions(q.t.Context(), request)
@@ -142,14 +143,14 @@ func (q *question) bulkCheck() {
 		if e := r.Pairs[i].GetError(); e != nil {
 			q.t.Fatalf("%s: CheckBulkPermissions: %s", q.name, e.Message)
 		}
-		q.expect("CheckBulkPermissions", id, remote.Access(r.Pairs[i].GetItem().Permissionship))
+		q.expect("CheckBulkPermissions", id, zed.Access(r.Pairs[i].GetItem().Permissionship))
 	}
 }
 
 func (q *question) resources(pageSize uint32) {
 	request := &v1.LookupResourcesRequest{
 		Consistency: q.bound, ResourceObjectType: q.objectType, Permission: q.permission,
-		Subject: remote.Subject(q.subject), Context: q.context, OptionalLimit: pageSize,
+		Subject: zed.Subject(q.subject), Context: q.context, OptionalLimit: pageSize,
 	}
 	seen := map[string]bool{}
 	for more := true; more; {
@@ -160,7 +161,7 @@ func (q *question) resources(pageSize uint32) {
 				q.t.Fatalf("%s: LookupResources repeats %s", q.name, r.ResourceObjectId)
 			}
 			seen[r.ResourceObjectId], n, request.OptionalCursor = true, n+1, r.AfterResultCursor
-			q.expect("LookupResources", r.ResourceObjectId, remote.LookupAccess(r.Permissionship))
+			q.expect("LookupResources", r.ResourceObjectId, zed.LookupAccess(r.Permissionship))
 		}
 		more = pageSize > 0 && n == pageSize
 	}
@@ -187,10 +188,10 @@ func (q *question) subjects(id string) {
 	// As a client would: the best of the subject's own result and the wildcard's.
 	got := index.Denied
 	for _, r := range audience {
-		access := remote.LookupAccess(r.Subject.Permissionship)
+		access := zed.LookupAccess(r.Subject.Permissionship)
 		for _, excluded := range r.ExcludedSubjects {
 			if excluded.SubjectObjectId == q.subject.ID {
-				access = min(access, index.Allowed-remote.LookupAccess(excluded.Permissionship))
+				access = min(access, index.Allowed-zed.LookupAccess(excluded.Permissionship))
 			}
 		}
 		if r.Subject.SubjectObjectId == q.subject.ID || r.Subject.SubjectObjectId == index.Wildcard {

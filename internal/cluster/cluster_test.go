@@ -16,6 +16,7 @@ import (
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func TestAnyNodeTakesAnyRequest(t *testing.T) {
@@ -29,19 +30,19 @@ func TestAnyNodeTakesAnyRequest(t *testing.T) {
 			revoked := f.write(writer, tenant, revokeA)
 			for reader := range f.nodes {
 				c := f.at(reader, tenant)
-				c.Want(viewA, remote.AtLeast(revoked), denied)
-				c.Want(viewA, remote.At(granted), allowed)
+				c.Want(viewA, zed.AtLeast(revoked), denied)
+				c.Want(viewA, zed.At(granted), allowed)
 			}
 			f.write(writer, tenant, grantA)
 			for reader := range f.nodes {
-				f.at(reader, tenant).Want(viewA, remote.FullyConsistent(), allowed)
+				f.at(reader, tenant).Want(viewA, zed.FullyConsistent(), allowed)
 			}
 		}
 
 		// A list, with each page from another node.
 		last := f.write("n1", tenant, "doc:b#viewer@user:ann\ndoc:c#viewer@user:ann\ndoc:d#viewer@user:ann")
 		for reader := range f.nodes {
-			f.at(reader, tenant).Want(viewA, remote.AtLeast(last), allowed)
+			f.at(reader, tenant).Want(viewA, zed.AtLeast(last), allowed)
 		}
 		docs, cursor, err := f.at("q1", tenant).Page("ann", 1, nil)
 		f.write("n1", tenant, `{"delete":["doc:c#viewer@user:ann"]}`)
@@ -75,19 +76,19 @@ func TestIsolatedNodeStopsAnswering(t *testing.T) {
 	_, secret, err := f.nodes["n1"].Cluster.CreateKey(f.context(), "acme", cluster.Reader, "")
 	check(t, err)
 	root, reader := f.at("n3", "acme"), nodetest.Dial(t, remote.Target{Endpoint: f.nodes["n3"].GRPCAddr, Key: secret})
-	reader.Want(viewA, remote.AtLeast(token), allowed)
+	reader.Want(viewA, zed.AtLeast(token), allowed)
 	f.stop("n1")
 	f.stop("n2")
 	eventually(t, func() error {
 		_, rootErr := root.Ask(viewA, nil)
-		if _, readerErr := reader.Ask(viewA, remote.At(token)); rootErr == nil || readerErr == nil || f.nodes["n3"].Cluster.Ready() == nil {
+		if _, readerErr := reader.Ask(viewA, zed.At(token)); rootErr == nil || readerErr == nil || f.nodes["n3"].Cluster.Ready() == nil {
 			return errors.New("it still answers")
 		}
 		return nil
 	})
-	_, err = root.Ask(viewA, remote.FullyConsistent())
+	_, err = root.Ask(viewA, zed.FullyConsistent())
 	wantStatus(t, err, codes.Unavailable, "out of touch")
-	root.Want(viewA, remote.At(token), allowed) // the past is still the past
+	root.Want(viewA, zed.At(token), allowed) // the past is still the past
 
 	f.launch("n2")
 	eventually(t, func() error { _, err := reader.Ask(viewA, nil); return err })
@@ -128,14 +129,14 @@ func TestSingleNodeGrowsAndIsReplaced(t *testing.T) {
 		}
 		return nil
 	})
-	f.at("n1", "acme").Want(viewA, remote.At(token), allowed)
+	f.at("n1", "acme").Want(viewA, zed.At(token), allowed)
 	check(t, n2.RemoveNode(f.context(), "n1"))
 	f.stop("n1")
 
 	added, err := n2.AddShards(f.context(), 1)
 	check(t, err)
 	f.create("n3", "new", uint32(added[0]))
-	f.at("n4", "acme").Want(viewA, remote.At(token), allowed)
+	f.at("n4", "acme").Want(viewA, zed.At(token), allowed)
 	f.verify("n4")
 }
 
@@ -150,7 +151,7 @@ func TestNodeThatHasLostItsDiskRejoins(t *testing.T) {
 	f.settle()
 	f.stop("n2")
 	f.write("n1", "acme", revokeA)
-	f.at("n1", "acme").Want(viewA, remote.At(token), allowed)
+	f.at("n1", "acme").Want(viewA, zed.At(token), allowed)
 
 	// A dead node is removed without being drained.
 	check(t, f.nodes["n1"].Cluster.RemoveNode(f.context(), "n2"))
@@ -196,6 +197,6 @@ func TestPeersWithMutualTLS(t *testing.T) {
 	f := newFleet(t, 2, cluster.Config{TLS: secure, Replicas: 1})
 	token := f.create("n2", "acme", 1)
 	for id := range f.nodes {
-		f.at(id, "acme").Want(viewA, remote.At(token), allowed)
+		f.at(id, "acme").Want(viewA, zed.At(token), allowed)
 	}
 }

@@ -12,8 +12,8 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -64,7 +64,7 @@ func TestPowerLossOfEveryNodeKeepsEveryAcknowledgedWrite(t *testing.T) {
 	f.settle()
 	c = f.at("n3", "acme")
 	for i := range want {
-		c.Want(fmt.Sprintf("doc:%d#view@user:ann", i), remote.FullyConsistent(), allowed)
+		c.Want(fmt.Sprintf("doc:%d#view@user:ann", i), zed.FullyConsistent(), allowed)
 	}
 	f.verify("n1")
 }
@@ -94,10 +94,10 @@ func TestNearlyFullDiskRefusesWritesAndKeepsReading(t *testing.T) {
 	}
 	_, err := c.Changelog.Write(f.context(), &rosettev1.WriteRequest{Entry: big})
 	wantStatus(t, err, codes.ResourceExhausted, "nearly full, with 60 MiB free")
-	c.Want(viewA, remote.FullyConsistent(), allowed)
-	c.Want("doc:7#view@user:ann", remote.FullyConsistent(), denied)
+	c.Want(viewA, zed.FullyConsistent(), allowed)
+	c.Want("doc:7#view@user:ann", zed.FullyConsistent(), denied)
 	f.write("n1", "acme", revokeA)
-	c.Want(viewA, remote.FullyConsistent(), denied)
+	c.Want(viewA, zed.FullyConsistent(), denied)
 
 	f.stop("n1")
 	disk.free.Store(1 << 20)
@@ -110,5 +110,5 @@ func TestNearlyFullDiskRefusesWritesAndKeepsReading(t *testing.T) {
 	c = f.at("n1", "acme")
 	_, err = c.Changelog.Write(f.context(), &rosettev1.WriteRequest{Entry: big})
 	check(t, err)
-	c.Want("doc:7#view@user:ann", remote.FullyConsistent(), allowed)
+	c.Want("doc:7#view@user:ann", zed.FullyConsistent(), allowed)
 }

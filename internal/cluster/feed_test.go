@@ -13,7 +13,7 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -24,7 +24,7 @@ func (f *fleet) feed(producer *ingest.Producer, tenant string) {
 	f.t.Helper()
 	position, err := producer.Publish(f.t.Context(), tenant, firstEntry)
 	check(f.t, err)
-	f.at("n1", tenant).Want(viewA, remote.AtLeast(position), allowed)
+	f.at("n1", tenant).Want(viewA, zed.AtLeast(position), allowed)
 }
 
 func TestOldRecordsBringNoDeletedTenantBack(t *testing.T) {
@@ -44,14 +44,14 @@ func TestOldRecordsBringNoDeletedTenantBack(t *testing.T) {
 	check(t, err)
 	f.write("n1", "acme", nodetest.DocSchema)
 	f.feed(producer, "late")
-	f.at("n1", "acme").Want(viewA, remote.FullyConsistent(), denied)
+	f.at("n1", "acme").Want(viewA, zed.FullyConsistent(), denied)
 	f.wantTenants("acme", "late")
 
 	restored := newFleet(t, 1, cluster.Config{})
 	_, err = restored.nodes["n1"].Cluster.Restore(f.context(), &backup)
 	check(t, err)
 	restored.reconfigure("n1", func(c *cluster.Config) { c.Kafka = kafka })
-	restored.at("n1", "late").Want(viewA, remote.AtLeast("seq:1"), allowed)
+	restored.at("n1", "late").Want(viewA, zed.AtLeast("seq:1"), allowed)
 	restored.wantTenants("late")
 }
 
@@ -86,7 +86,7 @@ func TestRevocationBehindAnOpenTransactionMakesReadsStale(t *testing.T) {
 		return nil
 	})
 	check(t, hung.EndTransaction(t.Context(), kgo.TryAbort))
-	c.Want(viewA, remote.AtLeast("seq:2"), denied)
+	c.Want(viewA, zed.AtLeast("seq:2"), denied)
 }
 
 func TestRepeatsAloneMakeATenantFed(t *testing.T) {

@@ -61,7 +61,7 @@ func openIdentity(c Config) (self identity, err error) {
 	}
 	data, err := io.ReadAll(f)
 	switch err = errors.Join(err, f.Close(), json.Unmarshal(data, &self)); {
-	case err != nil:
+	case err != nil && self.Format <= directoryFormat: // a newer one may have another shape
 		return self, fmt.Errorf("read %s: %w", identityFile, err)
 	case self.Format != directoryFormat:
 		return self, fmt.Errorf("%s has format version %d, and this program reads version %d: use a newer release", c.Dir, self.Format, directoryFormat)

@@ -16,6 +16,7 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func startKafka(t *testing.T) (ingest.Kafka, *ingest.Producer) {
@@ -63,7 +64,7 @@ func TestMoveLosesNothingAndKeepsTokens(t *testing.T) {
 					t.Error(err)
 					return
 				}
-				reader.Want(fmt.Sprintf("doc:%d#view@user:ann", *n), remote.AtLeast(bound), allowed)
+				reader.Want(fmt.Sprintf("doc:%d#view@user:ann", *n), zed.AtLeast(bound), allowed)
 				reader.Want(viewA, nil, allowed)
 				*n++
 			}
@@ -85,13 +86,13 @@ func TestMoveLosesNothingAndKeepsTokens(t *testing.T) {
 
 	for tenant, others := range map[string]int{"direct": 1, "fed": 2} {
 		c := f.at("n1", tenant)
-		c.Want(viewA, remote.FullyConsistent(), allowed)
+		c.Want(viewA, zed.FullyConsistent(), allowed)
 		if docs, _, err := c.Page("ann", 0, nil); err != nil || len(docs) != *written[tenant]+others {
 			t.Errorf("%s has %d docs after %d writes, %v", tenant, len(docs), *written[tenant], err)
 		}
 	}
-	f.at("n3", "direct").Want("doc:0#view@user:ann", remote.At(token), denied)
-	f.at("n3", "fed").Want("doc:0#view@user:ann", remote.At(position), denied)
+	f.at("n3", "direct").Want("doc:0#view@user:ann", zed.At(token), denied)
+	f.at("n3", "fed").Want("doc:0#view@user:ann", zed.At(position), denied)
 	if rest, _, err := f.at("n1", "direct").Page("ann", 0, cursor); err != nil || len(rest) > 0 {
 		t.Errorf("after the old cursor come %v, %v", rest, err)
 	}
@@ -106,13 +107,13 @@ func TestDeletedTenantLeavesNothingToItsSuccessor(t *testing.T) {
 	_, secret, err := node.CreateKey(f.context(), "acme", cluster.Admin, "")
 	check(t, err)
 	check(t, node.DeleteTenant(f.context(), "acme"))
-	_, err = c.Ask(viewA, remote.At(token))
+	_, err = c.Ask(viewA, zed.At(token))
 	wantStatus(t, err, codes.InvalidArgument, "does not exist")
 
 	c.MustLoad(nodetest.DocSchema)
 	c.MustLoad("doc:b#viewer@user:ann")
 	c.Want(viewA, nil, denied)
-	_, err = c.Ask(viewA, remote.At(token))
+	_, err = c.Ask(viewA, zed.At(token))
 	wantStatus(t, err, codes.InvalidArgument, "another history")
 	_, err = nodetest.Dial(t, remote.Target{Endpoint: f.nodes["n1"].GRPCAddr, Key: secret}).Ask(viewA, nil)
 	wantStatus(t, err, codes.PermissionDenied, "not valid")
@@ -127,8 +128,8 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	check(t, err)
 	position, err := producer.Publish(t.Context(), "fed", ingest.Entry{Schema: nodetest.DocSchema, Touch: []string{grantA}})
 	check(t, err)
-	old.at("n3", "fed").Want(viewA, remote.AtLeast(position), allowed)
-	old.at("n3", "acme").Want(viewA, remote.AtLeast(kept), allowed)
+	old.at("n3", "fed").Want(viewA, zed.AtLeast(position), allowed)
+	old.at("n3", "acme").Want(viewA, zed.AtLeast(kept), allowed)
 
 	// One node falls behind, and is then the only one left.
 	old.stop("n3")
@@ -157,15 +158,15 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 
 	reader := nodetest.Dial(t, remote.Target{Endpoint: f.nodes["n1"].GRPCAddr, Key: secret})
 	f.write("n1", "acme", "doc:b#viewer@user:ann") // by now, the lost revision's number is in use again
-	reader.Want(viewA, remote.At(kept), allowed)
-	for _, bound := range []*v1.Consistency{remote.At(lost), remote.AtLeast(lost)} {
+	reader.Want(viewA, zed.At(kept), allowed)
+	for _, bound := range []*v1.Consistency{zed.At(lost), zed.AtLeast(lost)} {
 		_, err = reader.Ask(viewA, bound)
 		wantStatus(t, err, codes.InvalidArgument, "a restore has lost")
 	}
 
 	// The fed tenant reads on from where its backup was.
 	f.reconfigure("n1", func(c *cluster.Config) { c.Kafka = kafka })
-	f.at("n1", "fed").Want(viewA, remote.FullyConsistent(), denied)
-	f.at("n1", "fed").Want(viewA, remote.At(position), allowed)
+	f.at("n1", "fed").Want(viewA, zed.FullyConsistent(), denied)
+	f.at("n1", "fed").Want(viewA, zed.At(position), allowed)
 	f.verify("n1")
 }

@@ -49,6 +49,7 @@ type Config struct {
 	MaxStaleness    time.Duration
 	ElectionTimeout time.Duration
 	Kafka           ingest.Kafka
+	Upstream        *Upstream // nil for none
 	Logger          *slog.Logger
 }
 
@@ -110,7 +111,9 @@ func Open(c Config) (*Node, error) {
 	if err := n.openStored(); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	n.background.Go(n.run)
+	if n.background.Go(n.run); c.Upstream != nil {
+		n.background.Go(n.sightUpstream)
+	}
 	return n, nil
 }
 

@@ -101,6 +101,19 @@ func (n *Node) View(ctx context.Context, tenant string, b Bound) (index.View, Le
 	}
 }
 
+// Changed returns a channel that is closed when a tenant may have changed on this
+// node. It is nil if the node has nothing of it.
+func (n *Node) Changed(tenant string) <-chan struct{} {
+	shard := catalogShard
+	if t := n.Tenant(tenant); t != nil {
+		shard = t.Shard
+	}
+	if r := n.replica(shard); r != nil {
+		return r.Changed()
+	}
+	return nil
+}
+
 func (n *Node) elsewhere(shard int, cause string) *ElsewhereError {
 	others := slices.DeleteFunc(n.layout().holders(shard), func(member string) bool { return member == n.self.Member })
 	// The first few are the shard's voters, who should share the load.

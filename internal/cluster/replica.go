@@ -112,6 +112,9 @@ func (r *Replica) lead(ctx context.Context) {
 		if r.id != catalogShard {
 			duties.Go(func() { r.runFeed(leading) })
 			duties.Go(func() { r.runJobs(leading) })
+			if r.node.config.Upstream != nil {
+				duties.Go(func() { r.runMirror(leading) })
+			}
 		}
 		_ = r.Await(ctx, func() bool { return term == 0 || r.Term() != term }) // or the replica stops
 		cancel()

@@ -48,6 +48,9 @@ func (n *Node) Steer(ctx context.Context, s Steering) (Steered, error) {
 	if s.Tenant == ingest.BadKey {
 		return steerCall.atLeader(ctx, n, badKeyShard, s)
 	}
+	if n.Upstream(s.Tenant) != nil {
+		return Steered{}, refuse(ingest.WrongState, "tenant %q follows an upstream: first start every node without --follow-spicedb", s.Tenant)
+	}
 	catalog, err := n.syncCatalog(ctx)
 	if err != nil {
 		return Steered{}, err

@@ -14,6 +14,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // Run loads the company through conn, and tells the story of one revocation.
@@ -28,16 +29,16 @@ func Run(ctx context.Context, conn *remote.Conn, out io.Writer) error {
 
 	s.say("\nAlice is in storage, inside databases, inside platform, inside engineering,")
 	s.say("which may view the project two folders above the roadmap.")
-	s.check(ctx, "", remote.AtLeast(s.token))
+	s.check(ctx, "", zed.AtLeast(s.token))
 	s.list(ctx)
 
 	s.say("\nShe leaves the team. One tuple changes, and reads at its token see that.")
 	s.write(ctx, "delete "+membership, ingest.Entry{Delete: []string{membership}})
-	s.check(ctx, "", remote.AtLeast(s.token))
+	s.check(ctx, "", zed.AtLeast(s.token))
 	s.list(ctx)
 
 	s.say("\nThe revision before can still be asked about.")
-	s.check(ctx, " --at BEFORE", remote.At(before))
+	s.check(ctx, " --at BEFORE", zed.At(before))
 	return s.err
 }
 
@@ -49,7 +50,7 @@ type story struct {
 	err   error
 }
 
-var alice = remote.Subject(index.Subject{Type: "user", ID: "alice"})
+var alice = zed.Subject(index.Subject{Type: "user", ID: "alice"})
 
 func comma(n int) string { return humanize.Comma(int64(n)) }
 
@@ -82,9 +83,9 @@ func (s *story) write(ctx context.Context, what string, entry ingest.Entry) {
 func (s *story) check(ctx context.Context, flags string, bound *v1.Consistency) {
 	s.step("check doc:roadmap view user:alice"+flags, func() (string, error) {
 		r, err := s.conn.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
-			Consistency: bound, Resource: remote.Object(index.Object{Type: "doc", ID: "roadmap"}), Permission: "view", Subject: alice,
+			Consistency: bound, Resource: zed.Object(index.Object{Type: "doc", ID: "roadmap"}), Permission: "view", Subject: alice,
 		})
-		return remote.Access(r.GetPermissionship()).String(), err
+		return zed.Access(r.GetPermissionship()).String(), err
 	})
 }
 
@@ -92,7 +93,7 @@ func (s *story) list(ctx context.Context) {
 	s.step("list doc view user:alice", func() (string, error) {
 		var ids []string
 		for r, err := range remote.Each(s.conn.Permissions.LookupResources(ctx, &v1.LookupResourcesRequest{
-			Consistency: remote.AtLeast(s.token), ResourceObjectType: "doc", Permission: "view", Subject: alice,
+			Consistency: zed.AtLeast(s.token), ResourceObjectType: "doc", Permission: "view", Subject: alice,
 		})) {
 			if err != nil {
 				return "", err

@@ -10,6 +10,7 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // A Client is a connection with shorthands, which fail the test on an error
@@ -51,7 +52,7 @@ func (c Client) Relationship(text string) *v1.Relationship {
 	c.t.Helper()
 	tuple, err := index.ParseTuple(text)
 	Check(c.t, err)
-	return &v1.Relationship{Resource: remote.Object(tuple.Object), Relation: tuple.Relation, Subject: remote.Subject(tuple.Subject)}
+	return &v1.Relationship{Resource: zed.Object(tuple.Object), Relation: tuple.Relation, Subject: zed.Subject(tuple.Subject)}
 }
 
 // Ask checks a question that is written like a tuple.
@@ -60,7 +61,7 @@ func (c Client) Ask(question string, bound *v1.Consistency) (index.Access, error
 	q := c.Relationship(question)
 	r, err := c.Permissions.CheckPermission(c.t.Context(),
 		&v1.CheckPermissionRequest{Consistency: bound, Resource: q.Resource, Permission: q.Relation, Subject: q.Subject})
-	return remote.Access(r.GetPermissionship()), err
+	return zed.Access(r.GetPermissionship()), err
 }
 
 // Want demands the answer to a question.
@@ -74,7 +75,7 @@ func (c Client) Want(question string, bound *v1.Consistency, want index.Access) 
 // Page returns one page of the docs that a user may view, and its last cursor.
 func (c Client) Page(user string, limit uint32, cursor *v1.Cursor) (ids []string, next *v1.Cursor, err error) {
 	for r, err := range remote.Each(c.Permissions.LookupResources(c.t.Context(), &v1.LookupResourcesRequest{
-		ResourceObjectType: "doc", Permission: "view", Subject: remote.Subject(index.Subject{Type: "user", ID: user}),
+		ResourceObjectType: "doc", Permission: "view", Subject: zed.Subject(index.Subject{Type: "user", ID: user}),
 		OptionalLimit: limit, OptionalCursor: cursor,
 	})) {
 		if err != nil {

@@ -5,13 +5,14 @@ import (
 	"context"
 	"crypto/tls"
 	"math"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
 
-	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -28,6 +29,7 @@ type Conn struct {
 	*grpc.ClientConn
 	Permissions v1.PermissionsServiceClient
 	Schemas     v1.SchemaServiceClient
+	Watches     v1.WatchServiceClient
 	Access      rosettev1.AccessServiceClient
 	Changelog   rosettev1.ChangelogServiceClient
 	Ingest      rosettev1.IngestServiceClient
@@ -50,6 +52,9 @@ func Dial(t Target) (*Conn, error) {
 		grpc.WithTransportCredentials(security),
 		grpc.WithConnectParams(rpc.Reconnect),
 		grpc.WithPerRPCCredentials(sent),
+		// A watch may be silent, so only a ping finds a peer that has vanished. Servers
+		// hang up on more than one in five minutes, unless they are told otherwise.
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 5 * time.Minute}),
 		grpc.WithDisableServiceConfig(),
 		grpc.WithInitialWindowSize(1<<20),
 		grpc.WithInitialConnWindowSize(4<<20),
@@ -61,6 +66,7 @@ func Dial(t Target) (*Conn, error) {
 		ClientConn:  conn,
 		Permissions: v1.NewPermissionsServiceClient(conn),
 		Schemas:     v1.NewSchemaServiceClient(conn),
+		Watches:     v1.NewWatchServiceClient(conn),
 		Access:      rosettev1.NewAccessServiceClient(conn),
 		Changelog:   rosettev1.NewChangelogServiceClient(conn),
 		Ingest:      rosettev1.NewIngestServiceClient(conn),
@@ -76,48 +82,3 @@ func (h headers) GetRequestMetadata(context.Context, ...string) (map[string]stri
 	return h, nil
 }
 func (headers) RequireTransportSecurity() bool { return false }
-
-// Object returns an object as SpiceDB's API takes it.
-func Object(o index.Object) *v1.ObjectReference {
-	return &v1.ObjectReference{ObjectType: o.Type, ObjectId: o.ID}
-}
-
-// Subject returns a subject as SpiceDB's API takes it.
-func Subject(s index.Subject) *v1.SubjectReference {
-	return &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: s.Type, ObjectId: s.ID}, OptionalRelation: s.Relation}
-}
-
-// AtLeast returns the bound of a token or a position, or anything later.
-func AtLeast(point string) *v1.Consistency {
-	return &v1.Consistency{Requirement: &v1.Consistency_AtLeastAsFresh{AtLeastAsFresh: &v1.ZedToken{Token: point}}}
-}
-
-// At returns the bound of exactly a token or a position.
-func At(point string) *v1.Consistency {
-	return &v1.Consistency{Requirement: &v1.Consistency_AtExactSnapshot{AtExactSnapshot: &v1.ZedToken{Token: point}}}
-}
-
-// FullyConsistent returns the bound that includes every acknowledged write.
-func FullyConsistent() *v1.Consistency {
-	return &v1.Consistency{Requirement: &v1.Consistency_FullyConsistent{FullyConsistent: true}}
-}
-
-// Access reads the answer to a check. What it does not know is a denial.
-func Access(p v1.CheckPermissionResponse_Permissionship) index.Access {
-	switch p {
-	case v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION:
-		return index.Allowed
-	case v1.CheckPermissionResponse_PERMISSIONSHIP_CONDITIONAL_PERMISSION:
-		return index.Conditional
-	default:
-		return index.Denied
-	}
-}
-
-// LookupAccess reads the answer about one result of a lookup.
-func LookupAccess(p v1.LookupPermissionship) index.Access {
-	if p == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-		return index.Allowed
-	}
-	return index.Conditional
-}

@@ -9,8 +9,8 @@ import (
 	"github.com/rosette-index/rosette/internal/cases"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // Each case is a tenant of one node. It is asked as each entry is the newest,
@@ -41,7 +41,7 @@ func TestRecordedCases(t *testing.T) {
 			})
 			check(t, err)
 			if applied < sequence {
-				c.Verify(t, conn.Conn, sequence, remote.FullyConsistent())
+				c.Verify(t, conn.Conn, sequence, zed.FullyConsistent())
 			}
 			applied = sequence
 		}
@@ -50,7 +50,7 @@ func TestRecordedCases(t *testing.T) {
 
 	each("at old snapshots", start(t, config), func(t *testing.T, c *cases.Case, conn nodetest.Client) {
 		for _, sequence := range c.Sequences() {
-			c.Verify(t, conn.Conn, sequence, remote.At(fmt.Sprint("seq:", sequence)))
+			c.Verify(t, conn.Conn, sequence, zed.At(fmt.Sprint("seq:", sequence)))
 		}
 	})
 }

@@ -30,7 +30,7 @@ import (
 // The only methods that a reader may call, and the only further ones for a tenant's
 // admin. Any other that a node reports must refuse them.
 var (
-	forReaders = regexp.MustCompile(`AccessService/|/(Check|Lookup|Read|Export)[A-Za-z]*$`)
+	forReaders = regexp.MustCompile(`AccessService/|/(Check|Lookup|Read|Watch|Export)[A-Za-z]*$`)
 	forAdmins  = regexp.MustCompile(`authzed|ChangelogService/|KeyService/|/(GetIngestStatus|ResumeIngest|StartIngest|ReleaseIngest)$`)
 )
 

@@ -13,6 +13,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 const annViewsA = "doc:a#view@user:ann"
@@ -24,25 +25,25 @@ func TestBounds(t *testing.T) {
 	granted := c.MustLoad(`{"sequence":1,"touch":["doc:a#viewer@user:ann"]}`)
 	revoked := c.MustLoad(`{"delete":["doc:a#viewer@user:ann"]}`)
 
-	for _, bound := range []*v1.Consistency{nil, remote.FullyConsistent(), remote.AtLeast(granted), remote.AtLeast("seq:1"), remote.At(revoked)} {
+	for _, bound := range []*v1.Consistency{nil, zed.FullyConsistent(), zed.AtLeast(granted), zed.AtLeast("seq:1"), zed.At(revoked)} {
 		c.Want(annViewsA, bound, index.Denied)
 	}
-	c.Want(annViewsA, remote.At(granted), index.Allowed)
-	c.Want(annViewsA, remote.At("seq:1"), index.Allowed)
+	c.Want(annViewsA, zed.At(granted), index.Allowed)
+	c.Want(annViewsA, zed.At("seq:1"), index.Allowed)
 
 	t.Run("a bound that is ahead waits", func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
 		q := c.Relationship(annViewsA)
 		_, err := c.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
-			Consistency: remote.AtLeast("seq:2"), Resource: q.Resource, Permission: q.Relation, Subject: q.Subject,
+			Consistency: zed.AtLeast("seq:2"), Resource: q.Resource, Permission: q.Relation, Subject: q.Subject,
 		})
 		wantStatus(t, err, codes.DeadlineExceeded, "")
 
 		answered := make(chan struct{})
 		go func() {
 			defer close(answered)
-			c.Want(annViewsA, remote.AtLeast("seq:2"), index.Allowed)
+			c.Want(annViewsA, zed.AtLeast("seq:2"), index.Allowed)
 		}()
 		c.MustLoad(`{"sequence":2,"touch":["doc:a#viewer@user:ann"]}`)
 		<-answered
@@ -55,7 +56,7 @@ func TestBounds(t *testing.T) {
 			connect(t, node, "other").MustLoad(docSchema): "another tenant",
 			elsewhere: "another installation",
 		} {
-			for _, bound := range []*v1.Consistency{remote.At(token), remote.AtLeast(token)} {
+			for _, bound := range []*v1.Consistency{zed.At(token), zed.AtLeast(token)} {
 				_, err := c.Ask(annViewsA, bound)
 				wantStatus(t, err, codes.InvalidArgument, mention)
 			}
@@ -67,11 +68,11 @@ func TestSnapshotsExpire(t *testing.T) {
 	c := connect(t, start(t, cluster.Config{History: time.Nanosecond}), "")
 	c.MustLoad(docSchema)
 	old := c.MustLoad("doc:a#viewer@user:ann")
-	c.Want(annViewsA, remote.At(old), index.Allowed) // the newest never does
+	c.Want(annViewsA, zed.At(old), index.Allowed) // the newest never does
 	c.MustLoad("doc:b#viewer@user:ann")
-	_, err := c.Ask(annViewsA, remote.At(old))
+	_, err := c.Ask(annViewsA, zed.At(old))
 	wantStatus(t, err, codes.OutOfRange, "history")
-	c.Want(annViewsA, remote.AtLeast(old), index.Allowed)
+	c.Want(annViewsA, zed.AtLeast(old), index.Allowed)
 }
 
 func TestCursorPinsItsRevision(t *testing.T) {
@@ -101,7 +102,7 @@ func TestLookupSubjectsPagesAndWildcards(t *testing.T) {
 	c.MustLoad(docSchema)
 	c.MustLoad("doc:a#viewer@user:*\ndoc:a#viewer@user:ann\ndoc:a#viewer@user:bob\ndoc:a#banned@user:eve")
 	request := &v1.LookupSubjectsRequest{
-		Resource: remote.Object(index.Object{Type: "doc", ID: "a"}), Permission: "view", SubjectObjectType: "user", OptionalConcreteLimit: 1,
+		Resource: zed.Object(index.Object{Type: "doc", ID: "a"}), Permission: "view", SubjectObjectType: "user", OptionalConcreteLimit: 1,
 	}
 	page := func() (text string) {
 		for r, err := range remote.Each(c.Permissions.LookupSubjects(t.Context(), request)) {
@@ -136,7 +137,7 @@ func TestBulkCheckReportsEachFailureInItsPlace(t *testing.T) {
 	check(t, err)
 	var got []string
 	for _, pair := range r.Pairs {
-		got = append(got, fmt.Sprint(codes.Code(pair.GetError().GetCode()), " ", remote.Access(pair.GetItem().GetPermissionship())))
+		got = append(got, fmt.Sprint(codes.Code(pair.GetError().GetCode()), " ", zed.Access(pair.GetItem().GetPermissionship())))
 	}
 	if want := []string{"FailedPrecondition denied", "OK allowed", "InvalidArgument denied", "OK denied"}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

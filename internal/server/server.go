@@ -124,6 +124,7 @@ func (n *Node) serveGRPC(c Config) error {
 	}
 	n.closers = append(n.closers, func() error {
 		stopHealth()
+		n.service.Drain()
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		n.Cluster.Resign(ctx)

@@ -1,6 +1,7 @@
 package target
 
 import (
+	"cmp"
 	"context"
 
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -16,9 +17,9 @@ func (n Native) Load(ctx context.Context, entries Entries) error {
 	return err
 }
 
-// PackedList passes on a whole list, read in the largest pages.
-func (n Native) PackedList(ctx context.Context, q Question, each func(id string)) error {
-	for page := (&rosettev1.Page{Size: 100_000}); ; {
+// PackedList is List by rosette.v1. It reads a whole list in the largest pages.
+func (n Native) PackedList(ctx context.Context, q Question, limit int, each func(id string)) error {
+	for page := (&rosettev1.Page{Size: uint32(cmp.Or(limit, 100_000))}); ; {
 		r, err := n.Access.ListObjects(ctx, &rosettev1.ListObjectsRequest{
 			ObjectType: q.Object.Type, Permission: q.Permission, Subject: q.Subject.String(), Page: page,
 		})
@@ -28,7 +29,7 @@ func (n Native) PackedList(ctx context.Context, q Question, each func(id string)
 		for _, id := range r.Ids {
 			each(id)
 		}
-		if page.Cursor = r.NextCursor; page.Cursor == "" {
+		if page.Cursor = r.NextCursor; page.Cursor == "" || limit > 0 {
 			return nil
 		}
 	}

@@ -9,11 +9,10 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/types/known/structpb"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 type spiceDB struct{ *remote.Conn }
@@ -93,19 +92,10 @@ func (s spiceDB) importBulk(ctx context.Context, tuples []index.Tuple) error {
 func relationships(tuples []index.Tuple) ([]*v1.Relationship, error) {
 	all := make([]*v1.Relationship, len(tuples))
 	for i, t := range tuples {
-		r := &v1.Relationship{Resource: remote.Object(t.Object), Relation: t.Relation, Subject: remote.Subject(t.Subject)}
-		if !t.Expires.IsZero() {
-			r.OptionalExpiresAt = timestamppb.New(t.Expires)
+		var err error
+		if all[i], err = zed.Relationship(t); err != nil {
+			return nil, err
 		}
-		if t.Caveat != "" {
-			r.OptionalCaveat = &v1.ContextualizedCaveat{CaveatName: t.Caveat, Context: &structpb.Struct{}}
-			if t.Context != "" {
-				if err := r.OptionalCaveat.Context.UnmarshalJSON([]byte(t.Context)); err != nil {
-					return nil, err
-				}
-			}
-		}
-		all[i] = r
 	}
 	return all, nil
 }
@@ -128,18 +118,18 @@ func (s spiceDB) Write(ctx context.Context, op index.Op, tuples []index.Tuple) (
 }
 
 func (s spiceDB) Check(ctx context.Context, q Question, token string) (bool, error) {
-	request := &v1.CheckPermissionRequest{Resource: remote.Object(q.Object), Permission: q.Permission, Subject: remote.Subject(q.Subject)}
+	request := &v1.CheckPermissionRequest{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject)}
 	if token != "" {
-		request.Consistency = remote.AtLeast(token)
+		request.Consistency = zed.AtLeast(token)
 	}
 	r, err := s.Permissions.CheckPermission(ctx, request)
-	return remote.Access(r.GetPermissionship()) == index.Allowed, err
+	return zed.Access(r.GetPermissionship()) == index.Allowed, err
 }
 
 func (s spiceDB) BulkCheck(ctx context.Context, qs []Question) ([]bool, error) {
 	items := make([]*v1.CheckBulkPermissionsRequestItem, len(qs))
 	for i, q := range qs {
-		items[i] = &v1.CheckBulkPermissionsRequestItem{Resource: remote.Object(q.Object), Permission: q.Permission, Subject: remote.Subject(q.Subject)}
+		items[i] = &v1.CheckBulkPermissionsRequestItem{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject)}
 	}
 	r, err := s.Permissions.CheckBulkPermissions(ctx, &v1.CheckBulkPermissionsRequest{Items: items})
 	if err != nil {
@@ -150,19 +140,19 @@ func (s spiceDB) BulkCheck(ctx context.Context, qs []Question) ([]bool, error) {
 		if failure := pair.GetError(); failure != nil {
 			return nil, status.ErrorProto(failure)
 		}
-		answers[i] = remote.Access(pair.GetItem().GetPermissionship()) == index.Allowed
+		answers[i] = zed.Access(pair.GetItem().GetPermissionship()) == index.Allowed
 	}
 	return answers, nil
 }
 
 func (s spiceDB) List(ctx context.Context, q Question, limit int, each func(string)) error {
 	for r, err := range remote.Each(s.Permissions.LookupResources(ctx, &v1.LookupResourcesRequest{
-		ResourceObjectType: q.Object.Type, Permission: q.Permission, Subject: remote.Subject(q.Subject), OptionalLimit: uint32(limit),
+		ResourceObjectType: q.Object.Type, Permission: q.Permission, Subject: zed.Subject(q.Subject), OptionalLimit: uint32(limit),
 	})) {
 		if err != nil {
 			return err
 		}
-		if remote.LookupAccess(r.Permissionship) == index.Allowed {
+		if zed.LookupAccess(r.Permissionship) == index.Allowed {
 			each(r.ResourceObjectId)
 		}
 	}

@@ -16,7 +16,7 @@ import (
 
 	"github.com/rosette-index/rosette/faults/internal/model"
 	"github.com/rosette-index/rosette/faults/internal/rig"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // call times an RPC that returns a token, and returns that and its revision.
@@ -79,12 +79,12 @@ func (t *Traffic) read(ctx context.Context, j *journal, n *rig.Node, bound model
 		consistency = &v1.Consistency{Requirement: &v1.Consistency_MinimizeLatency{MinimizeLatency: true}}
 	case model.AtLeast:
 		r.Point = j.point(random)
-		consistency = remote.AtLeast(r.Point.Text)
+		consistency = zed.AtLeast(r.Point.Text)
 	case model.Exactly:
 		r.Point = j.point(random)
-		consistency = remote.At(r.Point.Text)
+		consistency = zed.At(r.Point.Text)
 	case model.FullyConsistent:
-		consistency = remote.FullyConsistent()
+		consistency = zed.FullyConsistent()
 	}
 	ask := []question{checkEach, lookUp}[random.IntN(2)]
 	var seen model.Point

@@ -14,6 +14,7 @@ import (
 	"github.com/rosette-index/rosette/faults/internal/model"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // Each user has a group of their own, and views the document while that is nested
@@ -55,7 +56,7 @@ func relationship(text string) *v1.Relationship {
 	if err != nil {
 		panic(err) // they are all made in this file
 	}
-	return &v1.Relationship{Resource: remote.Object(t.Object), Relation: t.Relation, Subject: remote.Subject(t.Subject)}
+	return &v1.Relationship{Resource: zed.Object(t.Object), Relation: t.Relation, Subject: zed.Subject(t.Subject)}
 }
 
 func writeRequest(w model.Write) *v1.WriteRelationshipsRequest {
@@ -87,7 +88,7 @@ func checkEach(ctx context.Context, conn *remote.Conn, bound *v1.Consistency, op
 	request := &v1.CheckBulkPermissionsRequest{Consistency: bound}
 	for i := range model.Users {
 		request.Items = append(request.Items, &v1.CheckBulkPermissionsRequestItem{
-			Resource: document, Permission: "view", Subject: remote.Subject(index.Subject{Type: "user", ID: strconv.Itoa(i)}),
+			Resource: document, Permission: "view", Subject: zed.Subject(index.Subject{Type: "user", ID: strconv.Itoa(i)}),
 		})
 	}
 	response, err := conn.Permissions.CheckBulkPermissions(ctx, request, options...)
@@ -97,7 +98,7 @@ func checkEach(ctx context.Context, conn *remote.Conn, bound *v1.Consistency, op
 	for i, pair := range response.Pairs {
 		if failure := pair.GetError(); failure != nil {
 			return 0, "", status.ErrorProto(failure)
-		} else if remote.Access(pair.GetItem().GetPermissionship()) == index.Allowed {
+		} else if zed.Access(pair.GetItem().GetPermissionship()) == index.Allowed {
 			viewers |= 1 << i
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/rosette-index/rosette/faults/internal/model"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -55,7 +56,7 @@ func (s *settlement) settle(ctx context.Context, j *journal) error {
 }
 
 func (s *settlement) readLast(ctx context.Context) error {
-	viewers, text, err := checkEach(ctx, s.conn, remote.FullyConsistent())
+	viewers, text, err := checkEach(ctx, s.conn, zed.FullyConsistent())
 	if err != nil {
 		return err
 	}
@@ -130,7 +131,7 @@ func (s *settlement) has(ctx context.Context, id int, revision uint64) bool {
 	r := relationship(receipt(id))
 	var answer *v1.CheckPermissionResponse
 	answer, s.err = s.conn.Permissions.CheckPermission(ctx, &v1.CheckPermissionRequest{
-		Consistency: remote.At(s.last.at(revision)), Resource: r.Resource, Permission: r.Relation, Subject: r.Subject,
+		Consistency: zed.At(s.last.at(revision)), Resource: r.Resource, Permission: r.Relation, Subject: r.Subject,
 	})
-	return remote.Access(answer.GetPermissionship()) == index.Allowed
+	return zed.Access(answer.GetPermissionship()) == index.Allowed
 }

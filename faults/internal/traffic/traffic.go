@@ -15,6 +15,7 @@ import (
 	"github.com/rosette-index/rosette/faults/internal/model"
 	"github.com/rosette-index/rosette/faults/internal/rig"
 	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -64,7 +65,7 @@ func (t *Traffic) create(ctx context.Context, j *journal) error {
 	}
 	return t.cluster.Await(ctx, "the schema", func(ctx context.Context) error {
 		for _, n := range t.cluster.Nodes {
-			_, token, err := checkEach(As(ctx, j.Name), n.Conn, remote.FullyConsistent())
+			_, token, err := checkEach(As(ctx, j.Name), n.Conn, zed.FullyConsistent())
 			if err != nil {
 				return err
 			}

@@ -7,6 +7,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -36,5 +37,5 @@ func boundOf(c *rosettev1.Consistency) service.Bound {
 }
 
 func revisionOf(c *service.Caller, v index.View) *rosettev1.Revision {
-	return &rosettev1.Revision{Token: c.Token(v.Version()), Number: v.Version().Revision, SchemaVersion: v.SchemaVersion()}
+	return &rosettev1.Revision{Token: c.Token(v.Version()), Number: v.Version().Revision, SchemaVersion: v.SchemaVersion(), UpstreamToken: ingest.Mirrored(v)}
 }

@@ -107,6 +107,11 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 	if err := stream.SendMsg(request); err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
+	return passOn(stream, send)
+}
+
+// passOn gives send each of a stream's responses.
+func passOn(stream grpc.ClientStream, send func(any) error) error {
 	for {
 		response := new(frame)
 		if err := stream.RecvMsg(response); errors.Is(err, io.EOF) {

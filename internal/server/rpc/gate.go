@@ -50,6 +50,7 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 		g.metrics.fail(s.Code())
 		return ctx, s.Err()
 	}
+	caller.Relayable = isSpiceDBs(info.FullMethodName)
 	return service.WithCaller(ctx, caller), nil
 }
 
@@ -71,14 +72,32 @@ func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo
 	if err := begin(ctx, caller, info.FullMethod); err != nil {
 		return nil, err
 	}
-	response, err = handler(ctx, request)
-	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
-		err = g.forwarder.forward(ctx, elsewhere, info.FullMethod, request, func(f any) error {
-			response = f
-			return nil
-		})
+	if err = service.ErrRelay; !isUpstreams(caller, info.FullMethod) {
+		if response, err = handler(ctx, request); err == nil {
+			return response, nil
+		}
 	}
-	return response, err
+	var passed any
+	err = g.redirect(ctx, err, info.FullMethod, request, func(f any) error {
+		passed = f
+		return nil
+	})
+	return passed, err
+}
+
+// redirect sends a read where its handler's error says that it belongs.
+func (g gate) redirect(ctx context.Context, err error, method string, request any, send func(any) error) error {
+	caller := service.CallerOf(ctx)
+	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
+		err = g.forwarder.forward(ctx, elsewhere, method, request, send)
+		if errors.Is(err, elsewhere) && caller.Relayable && caller.Upstream() != nil {
+			err = service.ErrRelay // no node has answered
+		}
+	}
+	if errors.Is(err, service.ErrRelay) {
+		return relay(ctx, caller, method, only(request), send)
+	}
+	return err
 }
 
 func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
@@ -87,16 +106,15 @@ func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServ
 	if err := begin(stream.Context(), caller, info.FullMethod); err != nil {
 		return err
 	}
-	if info.IsClientStream {
+	if isUpstreams(caller, info.FullMethod) {
+		return relay(stream.Context(), caller, info.FullMethod, frames(stream), stream.SendMsg)
+	} else if info.IsClientStream {
 		return handler(server, stream)
 	}
 	// A read learns that it belongs elsewhere before it sends anything.
 	recorded := &recorder{ServerStream: stream}
 	err = handler(server, recorded)
-	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
-		return g.forwarder.forward(stream.Context(), elsewhere, info.FullMethod, recorded.request, stream.SendMsg)
-	}
-	return err
+	return g.redirect(stream.Context(), err, info.FullMethod, recorded.request, stream.SendMsg)
 }
 
 // A recorder keeps a stream's one request.

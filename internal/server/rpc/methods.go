@@ -33,6 +33,7 @@ var methods = map[string]method{
 	"/authzed.api.v1.PermissionsService/ImportBulkRelationships": writes,
 	"/authzed.api.v1.SchemaService/ReadSchema":                   reads,
 	"/authzed.api.v1.SchemaService/WriteSchema":                  defines,
+	"/authzed.api.v1.WatchService/Watch":                         reads,
 
 	"/rosette.v1.AccessService/Check":           reads,
 	"/rosette.v1.AccessService/BatchCheck":      reads,

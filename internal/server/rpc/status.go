@@ -55,6 +55,7 @@ var refusals = map[index.Reason]struct {
 	index.RevisionUnknown:    {code: codes.OutOfRange},
 	index.NegativeCycle:      {code: codes.FailedPrecondition},
 	index.FedTenant:          {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
+	index.MirroredTenant:     {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
 	cluster.Stale:            {code: codes.Unavailable},
 	index.Replaced:           {code: codes.Unavailable},
 	index.OverQuota:          {code: codes.ResourceExhausted},

@@ -19,15 +19,25 @@ type Bound struct {
 // View returns the revision of the caller's tenant that meets a bound, and waits
 // for it if need be. It can be read until the request ends.
 func (c *Caller) View(ctx context.Context, b Bound) (index.View, error) {
-	if b.Kind != cluster.AtLeast && b.Kind != cluster.Exactly {
-		return c.view(ctx, cluster.Bound{Kind: b.Kind})
+	if c.Upstream() != nil {
+		return c.mirroredView(ctx, b)
 	}
-	parsed, err := c.parseBound(b.Kind, b.Point)
-	if err != nil {
-		return index.View{}, err
+	return c.ownView(ctx, b)
+}
+
+func (c *Caller) ownView(ctx context.Context, b Bound) (v index.View, err error) {
+	parsed := cluster.Bound{Kind: b.Kind}
+	if b.Kind == cluster.AtLeast || b.Kind == cluster.Exactly {
+		parsed, err = c.parseBound(b.Kind, b.Point)
+		parsed.UnlessStale = b.UnlessStale
 	}
-	parsed.UnlessStale = b.UnlessStale
-	return c.view(ctx, parsed)
+	if err == nil {
+		v, err = c.view(ctx, parsed)
+	}
+	if err == nil {
+		err = c.vouchFor(v, b)
+	}
+	return v, err
 }
 
 func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) {
@@ -61,7 +71,12 @@ func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) 
 	if err != nil {
 		return nil, err
 	}
-	results, err := c.service.node.Write(ctx, c.tenant, incarnation, transactions...)
+	var results []index.Result
+	if c.Upstream() != nil {
+		results, err = c.writeUpstream(ctx, transactions)
+	} else {
+		results, err = c.service.node.Write(ctx, c.tenant, incarnation, transactions...)
+	}
 	return results, cmp.Or(err, forbidden)
 }
 

@@ -67,10 +67,16 @@ func (c *Caller) End() {
 		c.share.running.Add(-1)
 		c.service.limits.running.Add(-1)
 	}
+	c.share = nil
+	c.release()
+}
+
+// release gives up the views that the caller has had.
+func (c *Caller) release() {
 	for _, lease := range c.leases {
 		lease.Release()
 	}
-	c.share, c.leases = nil, nil
+	c.leases = nil
 }
 
 // pace holds a stream's further writes to the tenant's rate.

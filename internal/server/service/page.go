@@ -9,13 +9,14 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/token"
 )
 
 // A Page is where one call's share of a lookup begins.
 type Page struct {
 	View  index.View
 	From  index.Position
-	Token string // of the view
+	Token string // the view's portable one
 
 	stem []byte // of its cursors
 }
@@ -43,25 +44,27 @@ func (c *Caller) Page(ctx context.Context, b Bound, cursor string, lookup ...any
 		return nil, err
 	}
 	v := p.View.Version()
-	p.Token = c.Token(v)
-	p.stem = append(stamp{c.tenant, v.Epoch, v.Revision}.appendTo(nil, kindCursor), digest...)
+	p.Token = c.PortableToken(p.View)
+	p.stem = append(c.stamp(v).AppendTo(nil, token.KindCursor), digest...)
 	p.stem = slices.Grow(p.stem, len(p.From)+4)
 	return p, nil
 }
 
 func (c *Caller) resume(ctx context.Context, cursor string, digest []byte) (v index.View, from index.Position, err error) {
-	s, tail, ok := unseal(cursor, kindCursor)
+	s, tail, ok := token.Unseal(cursor, token.KindCursor)
 	switch {
+	case c.Upstream() != nil && c.Relayable && (!ok || !c.hasHad(ctx, s)):
+		return v, from, ErrRelay
 	case !ok || len(tail) != digestSize+len(from):
 		return v, from, refuse(BadCursor, "the cursor was altered, or is not from Rosette")
-	case s.tenant != c.tenant:
+	case s.Tenant != c.tenant:
 		return v, from, refuse(BadCursor, "the cursor belongs to another tenant")
 	case !bytes.Equal(tail[:digestSize], digest):
 		return v, from, refuse(BadCursor, "the cursor belongs to another query: only the limit may change between pages")
 	}
-	v, err = c.view(ctx, cluster.Bound{Kind: cluster.Exactly, Version: index.Version{Epoch: s.epoch, Revision: s.revision}})
+	v, err = c.view(ctx, cluster.Bound{Kind: cluster.Exactly, Version: index.Version{Epoch: s.Epoch, Revision: s.Revision}})
 	return v, index.Position(tail[digestSize:]), err
 }
 
 // Cursor returns the cursor that resumes the lookup at a position.
-func (p *Page) Cursor(next index.Position) string { return seal(append(p.stem, next[:]...)) }
+func (p *Page) Cursor(next index.Position) string { return token.Seal(append(p.stem, next[:]...)) }

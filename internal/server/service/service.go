@@ -21,10 +21,11 @@ const TenantHeader = "rosette-tenant"
 
 // A Service serves a node's callers.
 type Service struct {
-	node    *cluster.Node
-	rootKey [sha256.Size]byte
-	limits  limits
-	metrics metrics
+	node     *cluster.Node
+	rootKey  [sha256.Size]byte
+	limits   limits
+	metrics  metrics
+	draining chan struct{}
 }
 
 // New returns the service of a node, with the key that may do anything, and the
@@ -32,7 +33,7 @@ type Service struct {
 func New(node *cluster.Node, rootKey string, maxRequests int, registry prometheus.Registerer) *Service {
 	return &Service{
 		node: node, rootKey: sha256.Sum256([]byte(rootKey)),
-		limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}, metrics: newMetrics(registry),
+		limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}, metrics: newMetrics(registry), draining: make(chan struct{}),
 	}
 }
 
@@ -44,6 +45,9 @@ type Caller struct {
 	role    cluster.Role
 	key     string // unless it is the root key
 	writes  int
+
+	// Relayable is set if the request is one that an upstream could answer instead.
+	Relayable bool
 
 	share  *share // of the node's capacity, between Begin and End
 	leases []cluster.Lease

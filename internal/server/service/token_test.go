@@ -6,6 +6,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/token"
 )
 
 // Tokens are stored by users, so this one must parse for good. Its bytes were
@@ -31,17 +32,17 @@ func TestAlteredTokenIsRefused(t *testing.T) {
 }
 
 func FuzzToken(f *testing.F) {
-	f.Add(storedToken, []byte{kindToken, 0, 0, 0, 0, 0, 0, 0, 0, 1, 4, 'a', 'c', 'm', 'e'}, uint64(math.MaxUint64))
+	f.Add(storedToken, []byte{token.KindToken, 0, 0, 0, 0, 0, 0, 0, 0, 1, 4, 'a', 'c', 'm', 'e'}, uint64(math.MaxUint64))
 	f.Add("kafka:3:1007", []byte{}, uint64(1))
-	f.Add("seq:42", []byte{kindCursor}, uint64(0))
+	f.Add("seq:42", []byte{token.KindCursor}, uint64(0))
 	f.Fuzz(func(t *testing.T, text string, body []byte, revision uint64) {
 		c := &Caller{tenant: "acme"}
 		// Sealing gets the fuzzer past the checksum.
-		for _, text := range []string{text, seal(body)} {
-			unseal(text, kindCursor)
-			s, _, _ := unseal(text, kindToken)
-			if p, err := c.parseBound(cluster.Exactly, text); err == nil && !p.BySequence && p.Position == nil && s.tenant != c.tenant {
-				t.Errorf("%q is taken, but names tenant %q", text, s.tenant)
+		for _, text := range []string{text, token.Seal(body)} {
+			token.Unseal(text, token.KindCursor)
+			s, _, _ := token.Unseal(text, token.KindToken)
+			if p, err := c.parseBound(cluster.Exactly, text); err == nil && !p.BySequence && p.Position == nil && s.Tenant != c.tenant {
+				t.Errorf("%q is taken, but names tenant %q", text, s.Tenant)
 			}
 		}
 		v := index.Version{Epoch: -int64(revision), Revision: revision}

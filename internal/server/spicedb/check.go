@@ -9,6 +9,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 const maxBulkChecks = 100_000
@@ -29,7 +30,7 @@ type question interface {
 
 func queryOf(q question) (index.Query, error) {
 	values, err := service.CaveatContext(q.GetContext())
-	return index.Query{Object: objectOf(q.GetResource()), Permission: q.GetPermission(), Subject: subjectOf(q.GetSubject()), Context: values}, err
+	return index.Query{Object: zed.ObjectOf(q.GetResource()), Permission: q.GetPermission(), Subject: zed.SubjectOf(q.GetSubject()), Context: values}, err
 }
 
 func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
@@ -47,7 +48,7 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 		return nil, err
 	}
 	return &v1.CheckPermissionResponse{
-		CheckedAt: zedToken(caller, view.Version()), Permissionship: permissionships[d.Access], PartialCaveatInfo: partialInfo(d),
+		CheckedAt: readToken(caller, view), Permissionship: permissionships[d.Access], PartialCaveatInfo: partialInfo(d),
 	}, nil
 }
 
@@ -87,5 +88,5 @@ func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPerm
 			p.wrapper.Item, p.pair.Response = &p.item, &p.wrapper
 		}
 	}
-	return &v1.CheckBulkPermissionsResponse{CheckedAt: zedToken(caller, view.Version()), Pairs: pairs}, nil
+	return &v1.CheckBulkPermissionsResponse{CheckedAt: readToken(caller, view), Pairs: pairs}, nil
 }

@@ -3,12 +3,8 @@
 package spicedb
 
 import (
-	"encoding/json"
-
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
-	"google.golang.org/protobuf/types/known/structpb"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
@@ -19,6 +15,7 @@ import (
 func Register(s grpc.ServiceRegistrar) {
 	v1.RegisterPermissionsServiceServer(s, permissions{})
 	v1.RegisterSchemaServiceServer(s, schemas{})
+	v1.RegisterWatchServiceServer(s, watches{})
 }
 
 type permissions struct {
@@ -41,58 +38,9 @@ func zedToken(c *service.Caller, v index.Version) *v1.ZedToken {
 	return &v1.ZedToken{Token: c.Token(v)}
 }
 
-func objectOf(o *v1.ObjectReference) index.Object {
-	return index.Object{Type: o.GetObjectType(), ID: o.GetObjectId()}
-}
-
-func subjectOf(s *v1.SubjectReference) index.Subject {
-	o := s.GetObject()
-	return index.Subject{Type: o.GetObjectType(), ID: o.GetObjectId(), Relation: s.GetOptionalRelation()}
-}
-
-func tupleOf(r *v1.Relationship) (index.Tuple, error) {
-	t := index.Tuple{
-		Object: objectOf(r.GetResource()), Relation: r.GetRelation(), Subject: subjectOf(r.GetSubject()),
-		Caveat: r.GetOptionalCaveat().GetCaveatName(),
-	}
-	if r.GetOptionalCaveat() != nil && t.Caveat == "" {
-		return t, service.Malformed("tuple %.200q has a caveat without a name", t)
-	}
-	if expires := r.GetOptionalExpiresAt(); expires != nil {
-		// The zero time would mean never.
-		if t.Expires = expires.AsTime(); !expires.IsValid() || t.Expires.IsZero() {
-			return t, service.Malformed("tuple %.200q has an invalid expiration", t)
-		}
-	}
-	values, err := service.CaveatContext(r.GetOptionalCaveat().GetContext())
-	if err != nil || values == nil {
-		return t, err
-	}
-	context, err := json.Marshal(values)
-	t.Context = string(context)
-	return t, err
-}
-
-func relationship(t index.Tuple) (*v1.Relationship, error) {
-	r := &v1.Relationship{
-		Resource: &v1.ObjectReference{ObjectType: t.Object.Type, ObjectId: t.Object.ID},
-		Relation: t.Relation,
-		Subject: &v1.SubjectReference{
-			Object:           &v1.ObjectReference{ObjectType: t.Subject.Type, ObjectId: t.Subject.ID},
-			OptionalRelation: t.Subject.Relation,
-		},
-	}
-	if !t.Expires.IsZero() {
-		r.OptionalExpiresAt = timestamppb.New(t.Expires)
-	}
-	if t.Caveat != "" {
-		r.OptionalCaveat = &v1.ContextualizedCaveat{CaveatName: t.Caveat}
-	}
-	if t.Context == "" {
-		return r, nil
-	}
-	r.OptionalCaveat.Context = &structpb.Struct{}
-	return r, r.OptionalCaveat.Context.UnmarshalJSON([]byte(t.Context))
+// readToken is zedToken for a read, whose token may have to do for an upstream too.
+func readToken(c *service.Caller, v index.View) *v1.ZedToken {
+	return &v1.ZedToken{Token: c.PortableToken(v)}
 }
 
 func filterOf(f *v1.RelationshipFilter) (index.Filter, error) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // sendEach passes results to send, up to a limit unless that is zero.
@@ -37,7 +38,7 @@ func (permissions) LookupResources(r *v1.LookupResourcesRequest, stream v1.Permi
 	if err != nil {
 		return err
 	}
-	q := index.Query{Object: index.Object{Type: r.ResourceObjectType}, Permission: r.Permission, Subject: subjectOf(r.Subject), Context: values}
+	q := index.Query{Object: index.Object{Type: r.ResourceObjectType}, Permission: r.Permission, Subject: zed.SubjectOf(r.Subject), Context: values}
 	page, err := service.CallerOf(ctx).Page(ctx, boundOf(r.Consistency), r.OptionalCursor.GetToken(), "objects", q)
 	if err != nil {
 		return err
@@ -59,7 +60,7 @@ func (permissions) LookupSubjects(r *v1.LookupSubjectsRequest, stream v1.Permiss
 		return err
 	}
 	q := index.Query{
-		Object: objectOf(r.Resource), Permission: r.Permission,
+		Object: zed.ObjectOf(r.Resource), Permission: r.Permission,
 		Subject: index.Subject{Type: r.SubjectObjectType, Relation: r.OptionalSubjectRelation}, Context: values,
 	}
 	page, err := service.CallerOf(ctx).Page(ctx, boundOf(r.Consistency), r.OptionalCursor.GetToken(), "subjects", q)
@@ -116,7 +117,7 @@ func (permissions) ReadRelationships(r *v1.ReadRelationshipsRequest, stream v1.P
 	}
 	token := &v1.ZedToken{Token: page.Token}
 	return sendEach(page.View.Tuples(ctx, filter, page.From), r.OptionalLimit, func(t index.StoredTuple) error {
-		found, err := relationship(t.Tuple)
+		found, err := zed.Relationship(t.Tuple)
 		if err != nil {
 			return err
 		}

@@ -40,5 +40,5 @@ func (schemas) ReadSchema(ctx context.Context, _ *v1.ReadSchemaRequest) (*v1.Rea
 	if text == "" {
 		return nil, status.Error(codes.NotFound, "this tenant has no schema yet")
 	}
-	return &v1.ReadSchemaResponse{SchemaText: text, ReadAt: zedToken(caller, view.Version())}, nil
+	return &v1.ReadSchemaResponse{SchemaText: text, ReadAt: readToken(caller, view)}, nil
 }

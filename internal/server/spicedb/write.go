@@ -7,9 +7,11 @@ import (
 	"io"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 const (
@@ -18,24 +20,17 @@ const (
 	maxImportBytes = 512 << 20
 )
 
-var operations = map[v1.RelationshipUpdate_Operation]index.Op{
-	v1.RelationshipUpdate_OPERATION_CREATE: index.Create,
-	v1.RelationshipUpdate_OPERATION_TOUCH:  index.Touch,
-	v1.RelationshipUpdate_OPERATION_DELETE: index.Delete,
-}
-
 func (permissions) WriteRelationships(ctx context.Context, r *v1.WriteRelationshipsRequest) (*v1.WriteRelationshipsResponse, error) {
 	if err := service.Within(maxWriteUpdates, len(r.Updates), "updates"); err != nil {
 		return nil, err
 	}
-	preconditions, err := preconditionsOf(r.OptionalPreconditions)
+	tx, err := transactionOf(r.OptionalPreconditions, r.OptionalTransactionMetadata)
 	if err != nil {
 		return nil, err
 	}
-	tx := &index.Transaction{Preconditions: preconditions, Updates: make([]index.Update, len(r.Updates))}
+	tx.Updates = make([]index.Update, len(r.Updates))
 	for i, u := range r.Updates {
-		tx.Updates[i].Op = operations[u.GetOperation()]
-		if tx.Updates[i].Tuple, err = tupleOf(u.GetRelationship()); err != nil {
+		if tx.Updates[i], err = zed.UpdateOf(u); err != nil {
 			return nil, err
 		}
 	}
@@ -71,9 +66,9 @@ func refuseRepeats(updates []index.Update) error {
 	return nil
 }
 
-func preconditionsOf(given []*v1.Precondition) ([]index.Precondition, error) {
-	var preconditions []index.Precondition
-	for _, p := range given {
+func transactionOf(preconditions []*v1.Precondition, metadata *structpb.Struct) (tx *index.Transaction, err error) {
+	tx = &index.Transaction{}
+	for _, p := range preconditions {
 		filter, err := filterOf(p.GetFilter())
 		if err != nil {
 			return nil, err
@@ -82,9 +77,10 @@ func preconditionsOf(given []*v1.Precondition) ([]index.Precondition, error) {
 		if !must && p.GetOperation() != v1.Precondition_OPERATION_MUST_NOT_MATCH {
 			return nil, service.Malformed("a precondition has no operation")
 		}
-		preconditions = append(preconditions, index.Precondition{Filter: filter, MustMatch: must})
+		tx.Preconditions = append(tx.Preconditions, index.Precondition{Filter: filter, MustMatch: must})
 	}
-	return preconditions, nil
+	tx.Author, err = zed.AuthorOf(metadata)
+	return tx, err
 }
 
 func (permissions) DeleteRelationships(ctx context.Context, r *v1.DeleteRelationshipsRequest) (*v1.DeleteRelationshipsResponse, error) {
@@ -92,15 +88,13 @@ func (permissions) DeleteRelationships(ctx context.Context, r *v1.DeleteRelation
 	if err != nil {
 		return nil, err
 	}
-	preconditions, err := preconditionsOf(r.OptionalPreconditions)
+	tx, err := transactionOf(r.OptionalPreconditions, r.OptionalTransactionMetadata)
 	if err != nil {
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)
-	result, err := caller.WriteOne(ctx, &index.Transaction{
-		Preconditions: preconditions,
-		Deletion:      &index.Deletion{Filter: filter, Limit: int(r.OptionalLimit), Partial: r.OptionalAllowPartialDeletions},
-	})
+	tx.Deletion = &index.Deletion{Filter: filter, Limit: int(r.OptionalLimit), Partial: r.OptionalAllowPartialDeletions}
+	result, err := caller.WriteOne(ctx, tx)
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +124,7 @@ func (permissions) ImportBulkRelationships(stream v1.PermissionsService_ImportBu
 			return err
 		}
 		for _, given := range r.Relationships {
-			tuple, err := tupleOf(given)
+			tuple, err := zed.TupleOf(given)
 			if err != nil {
 				return err
 			}

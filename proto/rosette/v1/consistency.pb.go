@@ -144,6 +144,8 @@ type Revision struct {
 	Number uint64 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
 	// Counts the tenant's schemas. A write leaves it unset.
 	SchemaVersion uint64 `protobuf:"varint,3,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
+	// If the tenant follows a SpiceDB, that one's token of the same data.
+	UpstreamToken string `protobuf:"bytes,4,opt,name=upstream_token,json=upstreamToken,proto3" json:"upstream_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -199,6 +201,13 @@ func (x *Revision) GetSchemaVersion() uint64 {
 	return 0
 }
 
+func (x *Revision) GetUpstreamToken() string {
+	if x != nil {
+		return x.UpstreamToken
+	}
+	return ""
+}
+
 var File_rosette_v1_consistency_proto protoreflect.FileDescriptor
 
 const file_rosette_v1_consistency_proto_rawDesc = "" +
@@ -210,11 +219,12 @@ const file_rosette_v1_consistency_proto_rawDesc = "" +
 	"\x02at\x18\x02 \x01(\tH\x00R\x02at\x12+\n" +
 	"\x10fully_consistent\x18\x03 \x01(\bH\x00R\x0ffullyConsistent\x12!\n" +
 	"\funless_stale\x18\x04 \x01(\bR\vunlessStaleB\r\n" +
-	"\vrequirement\"_\n" +
+	"\vrequirement\"\x86\x01\n" +
 	"\bRevision\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x04R\x06number\x12%\n" +
-	"\x0eschema_version\x18\x03 \x01(\x04R\rschemaVersionB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
+	"\x0eschema_version\x18\x03 \x01(\x04R\rschemaVersion\x12%\n" +
+	"\x0eupstream_token\x18\x04 \x01(\tR\rupstreamTokenB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
 
 var (
 	file_rosette_v1_consistency_proto_rawDescOnce sync.Once

@@ -145,6 +145,13 @@ func (m *Revision) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.UpstreamToken) > 0 {
+		i -= len(m.UpstreamToken)
+		copy(dAtA[i:], m.UpstreamToken)
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(len(m.UpstreamToken)))
+		i--
+		dAtA[i] = 0x22
+	}
 	if m.SchemaVersion != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.SchemaVersion))
 		i--
@@ -225,6 +232,10 @@ func (m *Revision) SizeVT() (n int) {
 	}
 	if m.SchemaVersion != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.SchemaVersion))
+	}
+	l = len(m.UpstreamToken)
+	if l > 0 {
+		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -485,6 +496,38 @@ func (m *Revision) UnmarshalVT(dAtA []byte) error {
 					break
 				}
 			}
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field UpstreamToken", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.UpstreamToken = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

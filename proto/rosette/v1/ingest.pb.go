@@ -61,7 +61,9 @@ func (*GetIngestStatusRequest) Descriptor() ([]byte, []int) {
 type GetIngestStatusResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each shard reads the topic for itself.
-	Feeds         []*Feed `protobuf:"bytes,1,rep,name=feeds,proto3" json:"feeds,omitempty"`
+	Feeds []*Feed `protobuf:"bytes,1,rep,name=feeds,proto3" json:"feeds,omitempty"`
+	// Set if a tenant follows a SpiceDB.
+	Upstream      *Upstream `protobuf:"bytes,2,opt,name=upstream,proto3" json:"upstream,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -103,6 +105,84 @@ func (x *GetIngestStatusResponse) GetFeeds() []*Feed {
 	return nil
 }
 
+func (x *GetIngestStatusResponse) GetUpstream() *Upstream {
+	if x != nil {
+		return x.Upstream
+	}
+	return nil
+}
+
+// As the node that answers sees it.
+type Upstream struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	Tenant  string                 `protobuf:"bytes,2,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// How long ago the node last had all that the upstream held. Unset if it never has.
+	Age *durationpb.Duration `protobuf:"bytes,3,opt,name=age,proto3" json:"age,omitempty"`
+	// Why it is not following, if this node leads the tenant's shard.
+	Fault         string `protobuf:"bytes,4,opt,name=fault,proto3" json:"fault,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Upstream) Reset() {
+	*x = Upstream{}
+	mi := &file_rosette_v1_ingest_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Upstream) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Upstream) ProtoMessage() {}
+
+func (x *Upstream) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_ingest_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Upstream.ProtoReflect.Descriptor instead.
+func (*Upstream) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Upstream) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Upstream) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *Upstream) GetAge() *durationpb.Duration {
+	if x != nil {
+		return x.Age
+	}
+	return nil
+}
+
+func (x *Upstream) GetFault() string {
+	if x != nil {
+		return x.Fault
+	}
+	return ""
+}
+
 type Feed struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Shard uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
@@ -120,7 +200,7 @@ type Feed struct {
 
 func (x *Feed) Reset() {
 	*x = Feed{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[2]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -132,7 +212,7 @@ func (x *Feed) String() string {
 func (*Feed) ProtoMessage() {}
 
 func (x *Feed) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[2]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -145,7 +225,7 @@ func (x *Feed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feed.ProtoReflect.Descriptor instead.
 func (*Feed) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{2}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Feed) GetShard() uint32 {
@@ -208,7 +288,7 @@ type Partition struct {
 
 func (x *Partition) Reset() {
 	*x = Partition{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[3]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -220,7 +300,7 @@ func (x *Partition) String() string {
 func (*Partition) ProtoMessage() {}
 
 func (x *Partition) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[3]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -233,7 +313,7 @@ func (x *Partition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Partition.ProtoReflect.Descriptor instead.
 func (*Partition) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{3}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Partition) GetNext() int64 {
@@ -264,7 +344,7 @@ type Backlog struct {
 
 func (x *Backlog) Reset() {
 	*x = Backlog{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[4]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -276,7 +356,7 @@ func (x *Backlog) String() string {
 func (*Backlog) ProtoMessage() {}
 
 func (x *Backlog) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[4]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -289,7 +369,7 @@ func (x *Backlog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
 func (*Backlog) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{4}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Backlog) GetTenant() string {
@@ -334,7 +414,7 @@ type Halt struct {
 
 func (x *Halt) Reset() {
 	*x = Halt{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[5]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +426,7 @@ func (x *Halt) String() string {
 func (*Halt) ProtoMessage() {}
 
 func (x *Halt) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[5]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +439,7 @@ func (x *Halt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Halt.ProtoReflect.Descriptor instead.
 func (*Halt) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{5}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Halt) GetKind() string {
@@ -404,7 +484,7 @@ type ResumeIngestRequest struct {
 
 func (x *ResumeIngestRequest) Reset() {
 	*x = ResumeIngestRequest{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[6]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -416,7 +496,7 @@ func (x *ResumeIngestRequest) String() string {
 func (*ResumeIngestRequest) ProtoMessage() {}
 
 func (x *ResumeIngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[6]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -429,7 +509,7 @@ func (x *ResumeIngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeIngestRequest.ProtoReflect.Descriptor instead.
 func (*ResumeIngestRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{6}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ResumeIngestRequest) GetSkip() bool {
@@ -463,7 +543,7 @@ type ResumeIngestResponse struct {
 
 func (x *ResumeIngestResponse) Reset() {
 	*x = ResumeIngestResponse{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[7]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -475,7 +555,7 @@ func (x *ResumeIngestResponse) String() string {
 func (*ResumeIngestResponse) ProtoMessage() {}
 
 func (x *ResumeIngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[7]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -488,7 +568,7 @@ func (x *ResumeIngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeIngestResponse.ProtoReflect.Descriptor instead.
 func (*ResumeIngestResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{7}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ResumeIngestResponse) GetHalt() *Halt {
@@ -510,7 +590,7 @@ type StartIngestRequest struct {
 
 func (x *StartIngestRequest) Reset() {
 	*x = StartIngestRequest{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[8]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -522,7 +602,7 @@ func (x *StartIngestRequest) String() string {
 func (*StartIngestRequest) ProtoMessage() {}
 
 func (x *StartIngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[8]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -535,7 +615,7 @@ func (x *StartIngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartIngestRequest.ProtoReflect.Descriptor instead.
 func (*StartIngestRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{8}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *StartIngestRequest) GetSequence() uint64 {
@@ -560,7 +640,7 @@ type StartIngestResponse struct {
 
 func (x *StartIngestResponse) Reset() {
 	*x = StartIngestResponse{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[9]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -572,7 +652,7 @@ func (x *StartIngestResponse) String() string {
 func (*StartIngestResponse) ProtoMessage() {}
 
 func (x *StartIngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[9]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -585,7 +665,7 @@ func (x *StartIngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartIngestResponse.ProtoReflect.Descriptor instead.
 func (*StartIngestResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{9}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{10}
 }
 
 type ReleaseIngestRequest struct {
@@ -596,7 +676,7 @@ type ReleaseIngestRequest struct {
 
 func (x *ReleaseIngestRequest) Reset() {
 	*x = ReleaseIngestRequest{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[10]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -608,7 +688,7 @@ func (x *ReleaseIngestRequest) String() string {
 func (*ReleaseIngestRequest) ProtoMessage() {}
 
 func (x *ReleaseIngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[10]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -621,7 +701,7 @@ func (x *ReleaseIngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseIngestRequest.ProtoReflect.Descriptor instead.
 func (*ReleaseIngestRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{10}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{11}
 }
 
 type ReleaseIngestResponse struct {
@@ -632,7 +712,7 @@ type ReleaseIngestResponse struct {
 
 func (x *ReleaseIngestResponse) Reset() {
 	*x = ReleaseIngestResponse{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[11]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -644,7 +724,7 @@ func (x *ReleaseIngestResponse) String() string {
 func (*ReleaseIngestResponse) ProtoMessage() {}
 
 func (x *ReleaseIngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[11]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -657,7 +737,7 @@ func (x *ReleaseIngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseIngestResponse.ProtoReflect.Descriptor instead.
 func (*ReleaseIngestResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{11}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{12}
 }
 
 type ResetIngestRequest struct {
@@ -668,7 +748,7 @@ type ResetIngestRequest struct {
 
 func (x *ResetIngestRequest) Reset() {
 	*x = ResetIngestRequest{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[12]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -680,7 +760,7 @@ func (x *ResetIngestRequest) String() string {
 func (*ResetIngestRequest) ProtoMessage() {}
 
 func (x *ResetIngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[12]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -693,7 +773,7 @@ func (x *ResetIngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetIngestRequest.ProtoReflect.Descriptor instead.
 func (*ResetIngestRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{12}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{13}
 }
 
 type ResetIngestResponse struct {
@@ -706,7 +786,7 @@ type ResetIngestResponse struct {
 
 func (x *ResetIngestResponse) Reset() {
 	*x = ResetIngestResponse{}
-	mi := &file_rosette_v1_ingest_proto_msgTypes[13]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -718,7 +798,7 @@ func (x *ResetIngestResponse) String() string {
 func (*ResetIngestResponse) ProtoMessage() {}
 
 func (x *ResetIngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_ingest_proto_msgTypes[13]
+	mi := &file_rosette_v1_ingest_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -731,7 +811,7 @@ func (x *ResetIngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetIngestResponse.ProtoReflect.Descriptor instead.
 func (*ResetIngestResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{13}
+	return file_rosette_v1_ingest_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ResetIngestResponse) GetShards() []uint32 {
@@ -747,9 +827,15 @@ const file_rosette_v1_ingest_proto_rawDesc = "" +
 	"\n" +
 	"\x17rosette/v1/ingest.proto\x12\n" +
 	"rosette.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1arosette/v1/changelog.proto\"\x18\n" +
-	"\x16GetIngestStatusRequest\"A\n" +
+	"\x16GetIngestStatusRequest\"s\n" +
 	"\x17GetIngestStatusResponse\x12&\n" +
-	"\x05feeds\x18\x01 \x03(\v2\x10.rosette.v1.FeedR\x05feeds\"\xf5\x01\n" +
+	"\x05feeds\x18\x01 \x03(\v2\x10.rosette.v1.FeedR\x05feeds\x120\n" +
+	"\bupstream\x18\x02 \x01(\v2\x14.rosette.v1.UpstreamR\bupstream\"\x7f\n" +
+	"\bUpstream\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x16\n" +
+	"\x06tenant\x18\x02 \x01(\tR\x06tenant\x12+\n" +
+	"\x03age\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03age\x12\x14\n" +
+	"\x05fault\x18\x04 \x01(\tR\x05fault\"\xf5\x01\n" +
 	"\x04Feed\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x14\n" +
 	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x14\n" +
@@ -807,49 +893,52 @@ func file_rosette_v1_ingest_proto_rawDescGZIP() []byte {
 	return file_rosette_v1_ingest_proto_rawDescData
 }
 
-var file_rosette_v1_ingest_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_rosette_v1_ingest_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_rosette_v1_ingest_proto_goTypes = []any{
 	(*GetIngestStatusRequest)(nil),  // 0: rosette.v1.GetIngestStatusRequest
 	(*GetIngestStatusResponse)(nil), // 1: rosette.v1.GetIngestStatusResponse
-	(*Feed)(nil),                    // 2: rosette.v1.Feed
-	(*Partition)(nil),               // 3: rosette.v1.Partition
-	(*Backlog)(nil),                 // 4: rosette.v1.Backlog
-	(*Halt)(nil),                    // 5: rosette.v1.Halt
-	(*ResumeIngestRequest)(nil),     // 6: rosette.v1.ResumeIngestRequest
-	(*ResumeIngestResponse)(nil),    // 7: rosette.v1.ResumeIngestResponse
-	(*StartIngestRequest)(nil),      // 8: rosette.v1.StartIngestRequest
-	(*StartIngestResponse)(nil),     // 9: rosette.v1.StartIngestResponse
-	(*ReleaseIngestRequest)(nil),    // 10: rosette.v1.ReleaseIngestRequest
-	(*ReleaseIngestResponse)(nil),   // 11: rosette.v1.ReleaseIngestResponse
-	(*ResetIngestRequest)(nil),      // 12: rosette.v1.ResetIngestRequest
-	(*ResetIngestResponse)(nil),     // 13: rosette.v1.ResetIngestResponse
-	(*durationpb.Duration)(nil),     // 14: google.protobuf.Duration
-	(*Entry)(nil),                   // 15: rosette.v1.Entry
+	(*Upstream)(nil),                // 2: rosette.v1.Upstream
+	(*Feed)(nil),                    // 3: rosette.v1.Feed
+	(*Partition)(nil),               // 4: rosette.v1.Partition
+	(*Backlog)(nil),                 // 5: rosette.v1.Backlog
+	(*Halt)(nil),                    // 6: rosette.v1.Halt
+	(*ResumeIngestRequest)(nil),     // 7: rosette.v1.ResumeIngestRequest
+	(*ResumeIngestResponse)(nil),    // 8: rosette.v1.ResumeIngestResponse
+	(*StartIngestRequest)(nil),      // 9: rosette.v1.StartIngestRequest
+	(*StartIngestResponse)(nil),     // 10: rosette.v1.StartIngestResponse
+	(*ReleaseIngestRequest)(nil),    // 11: rosette.v1.ReleaseIngestRequest
+	(*ReleaseIngestResponse)(nil),   // 12: rosette.v1.ReleaseIngestResponse
+	(*ResetIngestRequest)(nil),      // 13: rosette.v1.ResetIngestRequest
+	(*ResetIngestResponse)(nil),     // 14: rosette.v1.ResetIngestResponse
+	(*durationpb.Duration)(nil),     // 15: google.protobuf.Duration
+	(*Entry)(nil),                   // 16: rosette.v1.Entry
 }
 var file_rosette_v1_ingest_proto_depIdxs = []int32{
-	2,  // 0: rosette.v1.GetIngestStatusResponse.feeds:type_name -> rosette.v1.Feed
-	14, // 1: rosette.v1.Feed.age:type_name -> google.protobuf.Duration
-	3,  // 2: rosette.v1.Feed.partitions:type_name -> rosette.v1.Partition
-	4,  // 3: rosette.v1.Feed.backlogs:type_name -> rosette.v1.Backlog
-	14, // 4: rosette.v1.Backlog.age:type_name -> google.protobuf.Duration
-	5,  // 5: rosette.v1.Backlog.halt:type_name -> rosette.v1.Halt
-	15, // 6: rosette.v1.ResumeIngestRequest.repairs:type_name -> rosette.v1.Entry
-	5,  // 7: rosette.v1.ResumeIngestResponse.halt:type_name -> rosette.v1.Halt
-	0,  // 8: rosette.v1.IngestService.GetIngestStatus:input_type -> rosette.v1.GetIngestStatusRequest
-	6,  // 9: rosette.v1.IngestService.ResumeIngest:input_type -> rosette.v1.ResumeIngestRequest
-	8,  // 10: rosette.v1.IngestService.StartIngest:input_type -> rosette.v1.StartIngestRequest
-	10, // 11: rosette.v1.IngestService.ReleaseIngest:input_type -> rosette.v1.ReleaseIngestRequest
-	12, // 12: rosette.v1.IngestService.ResetIngest:input_type -> rosette.v1.ResetIngestRequest
-	1,  // 13: rosette.v1.IngestService.GetIngestStatus:output_type -> rosette.v1.GetIngestStatusResponse
-	7,  // 14: rosette.v1.IngestService.ResumeIngest:output_type -> rosette.v1.ResumeIngestResponse
-	9,  // 15: rosette.v1.IngestService.StartIngest:output_type -> rosette.v1.StartIngestResponse
-	11, // 16: rosette.v1.IngestService.ReleaseIngest:output_type -> rosette.v1.ReleaseIngestResponse
-	13, // 17: rosette.v1.IngestService.ResetIngest:output_type -> rosette.v1.ResetIngestResponse
-	13, // [13:18] is the sub-list for method output_type
-	8,  // [8:13] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	3,  // 0: rosette.v1.GetIngestStatusResponse.feeds:type_name -> rosette.v1.Feed
+	2,  // 1: rosette.v1.GetIngestStatusResponse.upstream:type_name -> rosette.v1.Upstream
+	15, // 2: rosette.v1.Upstream.age:type_name -> google.protobuf.Duration
+	15, // 3: rosette.v1.Feed.age:type_name -> google.protobuf.Duration
+	4,  // 4: rosette.v1.Feed.partitions:type_name -> rosette.v1.Partition
+	5,  // 5: rosette.v1.Feed.backlogs:type_name -> rosette.v1.Backlog
+	15, // 6: rosette.v1.Backlog.age:type_name -> google.protobuf.Duration
+	6,  // 7: rosette.v1.Backlog.halt:type_name -> rosette.v1.Halt
+	16, // 8: rosette.v1.ResumeIngestRequest.repairs:type_name -> rosette.v1.Entry
+	6,  // 9: rosette.v1.ResumeIngestResponse.halt:type_name -> rosette.v1.Halt
+	0,  // 10: rosette.v1.IngestService.GetIngestStatus:input_type -> rosette.v1.GetIngestStatusRequest
+	7,  // 11: rosette.v1.IngestService.ResumeIngest:input_type -> rosette.v1.ResumeIngestRequest
+	9,  // 12: rosette.v1.IngestService.StartIngest:input_type -> rosette.v1.StartIngestRequest
+	11, // 13: rosette.v1.IngestService.ReleaseIngest:input_type -> rosette.v1.ReleaseIngestRequest
+	13, // 14: rosette.v1.IngestService.ResetIngest:input_type -> rosette.v1.ResetIngestRequest
+	1,  // 15: rosette.v1.IngestService.GetIngestStatus:output_type -> rosette.v1.GetIngestStatusResponse
+	8,  // 16: rosette.v1.IngestService.ResumeIngest:output_type -> rosette.v1.ResumeIngestResponse
+	10, // 17: rosette.v1.IngestService.StartIngest:output_type -> rosette.v1.StartIngestResponse
+	12, // 18: rosette.v1.IngestService.ReleaseIngest:output_type -> rosette.v1.ReleaseIngestResponse
+	14, // 19: rosette.v1.IngestService.ResetIngest:output_type -> rosette.v1.ResetIngestResponse
+	15, // [15:20] is the sub-list for method output_type
+	10, // [10:15] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_rosette_v1_ingest_proto_init() }
@@ -864,7 +953,7 @@ func file_rosette_v1_ingest_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_ingest_proto_rawDesc), len(file_rosette_v1_ingest_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

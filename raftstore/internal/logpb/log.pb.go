@@ -369,14 +369,17 @@ type Transaction struct {
 	Tuples     []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
 	AllowGap   bool     `protobuf:"varint,7,opt,name=allow_gap,json=allowGap,proto3" json:"allow_gap,omitempty"`
 	// The fields of index.Origin.
-	Source        uint64 `protobuf:"varint,8,opt,name=source,proto3" json:"source,omitempty"`
-	Record        bool   `protobuf:"varint,9,opt,name=record,proto3" json:"record,omitempty"`
-	Partition     int32  `protobuf:"varint,10,opt,name=partition,proto3" json:"partition,omitempty"`
-	Offset        int64  `protobuf:"varint,11,opt,name=offset,proto3" json:"offset,omitempty"`
-	Handover      bool   `protobuf:"varint,12,opt,name=handover,proto3" json:"handover,omitempty"`
-	Inherit       bool   `protobuf:"varint,13,opt,name=inherit,proto3" json:"inherit,omitempty"`
-	Fork          bool   `protobuf:"varint,14,opt,name=fork,proto3" json:"fork,omitempty"`
-	MaxSize       uint64 `protobuf:"varint,15,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
+	Source        uint64  `protobuf:"varint,8,opt,name=source,proto3" json:"source,omitempty"`
+	Record        bool    `protobuf:"varint,9,opt,name=record,proto3" json:"record,omitempty"`
+	Partition     int32   `protobuf:"varint,10,opt,name=partition,proto3" json:"partition,omitempty"`
+	Offset        int64   `protobuf:"varint,11,opt,name=offset,proto3" json:"offset,omitempty"`
+	Handover      bool    `protobuf:"varint,12,opt,name=handover,proto3" json:"handover,omitempty"`
+	Inherit       bool    `protobuf:"varint,13,opt,name=inherit,proto3" json:"inherit,omitempty"`
+	Fork          bool    `protobuf:"varint,14,opt,name=fork,proto3" json:"fork,omitempty"`
+	MaxSize       uint64  `protobuf:"varint,15,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
+	Upstream      string  `protobuf:"bytes,16,opt,name=upstream,proto3" json:"upstream,omitempty"`
+	After         string  `protobuf:"bytes,17,opt,name=after,proto3" json:"after,omitempty"`
+	Author        *Author `protobuf:"bytes,18,opt,name=author,proto3" json:"author,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -516,6 +519,121 @@ func (x *Transaction) GetMaxSize() uint64 {
 	return 0
 }
 
+func (x *Transaction) GetUpstream() string {
+	if x != nil {
+		return x.Upstream
+	}
+	return ""
+}
+
+func (x *Transaction) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
+func (x *Transaction) GetAuthor() *Author {
+	if x != nil {
+		return x.Author
+	}
+	return nil
+}
+
+// The fields of index.Author.
+type Author struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Key      string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Address  string                 `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Actor    string                 `protobuf:"bytes,3,opt,name=actor,proto3" json:"actor,omitempty"`
+	Reason   string                 `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	Metadata string                 `protobuf:"bytes,5,opt,name=metadata,proto3" json:"metadata,omitempty"`
+	// Since Go's zero time, which means none.
+	StatedSeconds int64 `protobuf:"varint,6,opt,name=stated_seconds,json=statedSeconds,proto3" json:"stated_seconds,omitempty"`
+	StatedNanos   int32 `protobuf:"varint,7,opt,name=stated_nanos,json=statedNanos,proto3" json:"stated_nanos,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Author) Reset() {
+	*x = Author{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Author) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Author) ProtoMessage() {}
+
+func (x *Author) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Author.ProtoReflect.Descriptor instead.
+func (*Author) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Author) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Author) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Author) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *Author) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Author) GetMetadata() string {
+	if x != nil {
+		return x.Metadata
+	}
+	return ""
+}
+
+func (x *Author) GetStatedSeconds() int64 {
+	if x != nil {
+		return x.StatedSeconds
+	}
+	return 0
+}
+
+func (x *Author) GetStatedNanos() int32 {
+	if x != nil {
+		return x.StatedNanos
+	}
+	return 0
+}
+
 type Precondition struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -526,7 +644,7 @@ type Precondition struct {
 
 func (x *Precondition) Reset() {
 	*x = Precondition{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -538,7 +656,7 @@ func (x *Precondition) String() string {
 func (*Precondition) ProtoMessage() {}
 
 func (x *Precondition) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -551,7 +669,7 @@ func (x *Precondition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Precondition.ProtoReflect.Descriptor instead.
 func (*Precondition) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{6}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Precondition) GetFilter() *Filter {
@@ -579,7 +697,7 @@ type Deletion struct {
 
 func (x *Deletion) Reset() {
 	*x = Deletion{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -591,7 +709,7 @@ func (x *Deletion) String() string {
 func (*Deletion) ProtoMessage() {}
 
 func (x *Deletion) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -604,7 +722,7 @@ func (x *Deletion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deletion.ProtoReflect.Descriptor instead.
 func (*Deletion) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{7}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Deletion) GetFilter() *Filter {
@@ -643,7 +761,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -655,7 +773,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -668,7 +786,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{8}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Filter) GetType() string {
@@ -747,7 +865,7 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x14\n" +
 	"\x05write\x18\x02 \x01(\rR\x05write\x12 \n" +
 	"\vtransaction\x18\x03 \x01(\rR\vtransaction\x12\x18\n" +
-	"\arefused\x18\x04 \x01(\bR\arefused\"\xe3\x03\n" +
+	"\arefused\x18\x04 \x01(\bR\arefused\"\xc9\x04\n" +
 	"\vTransaction\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12F\n" +
 	"\rpreconditions\x18\x02 \x03(\v2 .rosette.storage.v1.PreconditionR\rpreconditions\x12\x16\n" +
@@ -766,7 +884,18 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\bhandover\x18\f \x01(\bR\bhandover\x12\x18\n" +
 	"\ainherit\x18\r \x01(\bR\ainherit\x12\x12\n" +
 	"\x04fork\x18\x0e \x01(\bR\x04fork\x12\x19\n" +
-	"\bmax_size\x18\x0f \x01(\x04R\amaxSize\"a\n" +
+	"\bmax_size\x18\x0f \x01(\x04R\amaxSize\x12\x1a\n" +
+	"\bupstream\x18\x10 \x01(\tR\bupstream\x12\x14\n" +
+	"\x05after\x18\x11 \x01(\tR\x05after\x122\n" +
+	"\x06author\x18\x12 \x01(\v2\x1a.rosette.storage.v1.AuthorR\x06author\"\xc8\x01\n" +
+	"\x06Author\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05actor\x18\x03 \x01(\tR\x05actor\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x1a\n" +
+	"\bmetadata\x18\x05 \x01(\tR\bmetadata\x12%\n" +
+	"\x0estated_seconds\x18\x06 \x01(\x03R\rstatedSeconds\x12!\n" +
+	"\fstated_nanos\x18\a \x01(\x05R\vstatedNanos\"a\n" +
 	"\fPrecondition\x122\n" +
 	"\x06filter\x18\x01 \x01(\v2\x1a.rosette.storage.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +
@@ -797,7 +926,7 @@ func file_rosette_storage_v1_log_proto_rawDescGZIP() []byte {
 	return file_rosette_storage_v1_log_proto_rawDescData
 }
 
-var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_rosette_storage_v1_log_proto_goTypes = []any{
 	(*Command)(nil),      // 0: rosette.storage.v1.Command
 	(*Transfer)(nil),     // 1: rosette.storage.v1.Transfer
@@ -805,25 +934,27 @@ var file_rosette_storage_v1_log_proto_goTypes = []any{
 	(*Record)(nil),       // 3: rosette.storage.v1.Record
 	(*Progress)(nil),     // 4: rosette.storage.v1.Progress
 	(*Transaction)(nil),  // 5: rosette.storage.v1.Transaction
-	(*Precondition)(nil), // 6: rosette.storage.v1.Precondition
-	(*Deletion)(nil),     // 7: rosette.storage.v1.Deletion
-	(*Filter)(nil),       // 8: rosette.storage.v1.Filter
+	(*Author)(nil),       // 6: rosette.storage.v1.Author
+	(*Precondition)(nil), // 7: rosette.storage.v1.Precondition
+	(*Deletion)(nil),     // 8: rosette.storage.v1.Deletion
+	(*Filter)(nil),       // 9: rosette.storage.v1.Filter
 }
 var file_rosette_storage_v1_log_proto_depIdxs = []int32{
-	3, // 0: rosette.storage.v1.Command.expect:type_name -> rosette.storage.v1.Record
-	2, // 1: rosette.storage.v1.Command.writes:type_name -> rosette.storage.v1.Write
-	3, // 2: rosette.storage.v1.Command.set:type_name -> rosette.storage.v1.Record
-	1, // 3: rosette.storage.v1.Command.transfer:type_name -> rosette.storage.v1.Transfer
-	5, // 4: rosette.storage.v1.Write.transactions:type_name -> rosette.storage.v1.Transaction
-	6, // 5: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
-	7, // 6: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
-	8, // 7: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
-	8, // 8: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	3,  // 0: rosette.storage.v1.Command.expect:type_name -> rosette.storage.v1.Record
+	2,  // 1: rosette.storage.v1.Command.writes:type_name -> rosette.storage.v1.Write
+	3,  // 2: rosette.storage.v1.Command.set:type_name -> rosette.storage.v1.Record
+	1,  // 3: rosette.storage.v1.Command.transfer:type_name -> rosette.storage.v1.Transfer
+	5,  // 4: rosette.storage.v1.Write.transactions:type_name -> rosette.storage.v1.Transaction
+	7,  // 5: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
+	8,  // 6: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
+	6,  // 7: rosette.storage.v1.Transaction.author:type_name -> rosette.storage.v1.Author
+	9,  // 8: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
+	9,  // 9: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_rosette_storage_v1_log_proto_init() }
@@ -837,7 +968,7 @@ func file_rosette_storage_v1_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_storage_v1_log_proto_rawDesc), len(file_rosette_storage_v1_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

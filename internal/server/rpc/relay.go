@@ -1,0 +1,64 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc"
+
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server/service"
+)
+
+func isSpiceDBs(method string) bool { return strings.HasPrefix(method, "/authzed.") }
+
+// isUpstreams reports whether a call is never answered by a tenant's copy.
+func isUpstreams(caller *service.Caller, method string) bool {
+	return caller != nil && caller.Relayable && caller.Upstream() != nil &&
+		(methodOf(method).role > cluster.Reader || method == v1.WatchService_Watch_FullMethodName)
+}
+
+// relay makes a call to the caller's upstream, with the node's key for it. It
+// sends the requests that receive gives, up to io.EOF.
+func relay(ctx context.Context, caller *service.Caller, method string, receive func() (any, error), send func(any) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := caller.Upstream().Conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(Codec{}))
+	if err != nil {
+		return err
+	}
+	// No call of SpiceDB's answers before its last request.
+	for err == nil {
+		var request any
+		if request, err = receive(); err == nil {
+			err = stream.SendMsg(request)
+		}
+	}
+	if !errors.Is(err, io.EOF) { // from either side; the upstream's reason comes next
+		return err
+	} else if err := stream.CloseSend(); err != nil {
+		return err
+	}
+	return passOn(stream, send)
+}
+
+// only returns a source of one request.
+func only(request any) func() (any, error) {
+	return func() (next any, err error) {
+		if next, request = request, nil; next == nil {
+			err = io.EOF
+		}
+		return next, err
+	}
+}
+
+// frames returns the source of a stream's requests.
+func frames(stream grpc.ServerStream) func() (any, error) {
+	return func() (any, error) {
+		request := new(frame)
+		return request, stream.RecvMsg(request)
+	}
+}

@@ -1,0 +1,52 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster"
+)
+
+// heartbeat is how often a follower of a quiet tenant hears that it is quiet.
+const heartbeat = time.Second
+
+// Follow calls fn with the tenant's newest view, from a version on: at once, after
+// each change, and at every heartbeat. It ends when the key does, or the node can
+// no longer vouch for the tenant. A view may be read only during its call.
+func (c *Caller) Follow(ctx context.Context, from index.Version, fn func(index.View) error) error {
+	ticker := time.NewTicker(heartbeat)
+	defer ticker.Stop()
+	for due := true; ; {
+		c.release()
+		changed := c.service.node.Changed(c.tenant)
+		if _, err := c.incarnation(); err != nil {
+			return err
+		}
+		v, err := c.view(ctx, cluster.Bound{Kind: cluster.AtLeast, Version: index.Version{Epoch: from.Epoch, Revision: from.Revision}, UnlessStale: true})
+		if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok { // it is too late to pass the call on
+			err = fmt.Errorf("%w: %s; resume from the last token", cluster.ErrUnavailable, elsewhere.Cause)
+		}
+		if err == nil && (due || v.Version() != from) {
+			from, err = v.Version(), fn(v)
+		}
+		if err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-c.service.draining:
+			return fmt.Errorf("%w: the node is stopping; resume from the last token", cluster.ErrUnavailable)
+		case <-changed:
+			due = false
+		case <-ticker.C:
+			due = true
+		}
+	}
+}
+
+// Drain ends the calls that would go on for ever.
+func (s *Service) Drain() { close(s.draining) }

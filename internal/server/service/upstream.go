@@ -1,0 +1,172 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/raftstore"
+)
+
+// ErrRelay means that a Relayable request must go to the tenant's upstream.
+var ErrRelay = errors.New("the index is not known to have what the request needs")
+
+// maxUpstreamWait is how long a request without a deadline waits for the mirror.
+const maxUpstreamWait = 30 * time.Second
+
+// Upstream returns what the caller's tenant follows, or nil.
+func (c *Caller) Upstream() *cluster.Upstream { return c.service.node.Upstream(c.tenant) }
+
+// PortableToken returns a token of a view that the tenant's upstream takes too.
+func (c *Caller) PortableToken(v index.View) string {
+	if at := ingest.Mirrored(v); at != "" {
+		return at
+	}
+	return c.Token(v.Version())
+}
+
+// mirroredView is View for a tenant that follows an upstream. It gives a view only
+// if that is known to meet the bound.
+func (c *Caller) mirroredView(ctx context.Context, b Bound) (index.View, error) {
+	keepsUp := c.service.node.KeepsUp()
+	v, err := c.view(ctx, cluster.Bound{})
+	if _, elsewhere := errors.AsType[*cluster.ElsewhereError](err); err != nil && (elsewhere || !c.Relayable) {
+		return v, err
+	}
+	if err == nil && isOwn(b.Point, v) {
+		return c.ownView(ctx, b)
+	}
+	stale := !keepsUp && (b.Kind == cluster.Newest || b.UnlessStale)
+	switch {
+	case err == nil && !stale && b.Kind <= cluster.AtLeast && covers(v, b.Point):
+		return v, nil
+	case c.Relayable:
+		return v, ErrRelay
+	case stale || b.Kind == cluster.Newest:
+		return v, refuse(cluster.Stale, "tenant %q is behind its upstream: %s", c.tenant, cmp.Or(c.Upstream().Fault(), "it is catching up"))
+	case b.Kind == cluster.Exactly:
+		return v, refuse(BadToken, "only SpiceDB's API can read at exactly a token of the upstream")
+	case b.Kind == cluster.FullyConsistent:
+		if b.Point, err = ingest.Head(ctx, c.Upstream().Conn); err != nil {
+			return v, refuse(cluster.Stale, "tenant %q follows an upstream, which cannot be read: %v", c.tenant, err)
+		}
+	}
+	return c.awaitMirror(ctx, b.Point)
+}
+
+// isOwn reports whether a point is in the index's own history.
+func isOwn(point string, v index.View) bool {
+	s, _, ok := token.Unseal(point, token.KindToken)
+	return ok && v.Version().Revision > 0 && s.Revision > 0 && !v.Diverges(index.Version{Epoch: s.Epoch, Revision: s.Revision}) ||
+		strings.Contains(point, ":")
+}
+
+// hasHad reports whether a stamp may be the tenant's, and not that of another
+// Rosette that it follows.
+func (c *Caller) hasHad(ctx context.Context, s token.Stamp) bool {
+	v, err := c.view(ctx, cluster.Bound{})
+	return err != nil || v.Version().Revision > 0 && !v.Diverges(index.Version{Epoch: s.Epoch, Revision: s.Revision})
+}
+
+// covers reports whether a view is a whole copy, with all up to a token if one is given.
+func covers(v index.View, point string) bool {
+	at := ingest.Mirrored(v)
+	if at == "" || point == "" {
+		return at != ""
+	}
+	covered, _ := token.Covers(at, point)
+	return covered
+}
+
+func (c *Caller) awaitMirror(ctx context.Context, point string) (index.View, error) {
+	ctx, cancel := context.WithTimeout(ctx, maxUpstreamWait)
+	defer cancel()
+	for {
+		c.release()
+		changed := c.service.node.Changed(c.tenant)
+		v, err := c.view(ctx, cluster.Bound{})
+		if err != nil || covers(v, point) {
+			return v, err
+		} else if _, known := token.Covers(ingest.Mirrored(v), point); !known && ingest.Mirrored(v) != "" {
+			return v, refuse(BadToken, "the bound %.40q is not known as a token of the tenant or of its upstream", point)
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return v, refuse(cluster.Stale, "tenant %q has not caught up with its upstream in time", c.tenant)
+		}
+	}
+}
+
+// vouchFor refuses a view, got by a bound of the index's own, that is not a whole
+// copy or is not known to be as fresh as the bound implies.
+func (c *Caller) vouchFor(v index.View, b Bound) error {
+	switch at := v.Feed().Upstream; {
+	case at == "":
+	case ingest.Mirrored(v) == "":
+		return refuse(cluster.Stale, "tenant %q is being copied from its upstream", c.tenant)
+	case b.Point != "" && !b.UnlessStale:
+	case c.Upstream() == nil:
+		return refuse(cluster.Stale, "tenant %q is a copy of an upstream that this node does not follow: give --follow-spicedb, or run \"rosette ingest release\"", c.tenant)
+	case !c.service.node.KeepsUp():
+		return refuse(cluster.Stale, "tenant %q is behind its upstream", c.tenant)
+	}
+	return nil
+}
+
+// writeUpstream sends transactions on, and waits until the index has them.
+func (c *Caller) writeUpstream(ctx context.Context, transactions []*index.Transaction) (results []index.Result, err error) {
+	var last string
+	for _, tx := range transactions {
+		var written string
+		if written, err = c.relayWrite(ctx, tx); err != nil {
+			break
+		}
+		last, results = written, append(results, index.Result{})
+	}
+	if len(results) == 0 {
+		return nil, err
+	}
+	v, waitErr := c.awaitMirror(ctx, last)
+	if waitErr != nil { // not a refusal, since the upstream has the writes
+		return nil, errors.Join(raftstore.ErrOutcomeUnknown, errors.New(waitErr.Error()))
+	}
+	for i := range results {
+		results[i].Version = v.Version()
+	}
+	return results, err
+}
+
+func (c *Caller) relayWrite(ctx context.Context, tx *index.Transaction) (written string, err error) {
+	conn := c.Upstream().Conn
+	switch {
+	case tx.Sequence != 0 || tx.Schema != "" && len(tx.Updates) > 0:
+		return "", refuse(index.MirroredTenant, "tenant %q follows an upstream, whose transactions have no sequence, and either a schema or tuples", c.tenant)
+	case tx.Schema != "":
+		r, err := v1.NewSchemaServiceClient(conn).WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: tx.Schema})
+		return r.GetWrittenAt().GetToken(), err
+	}
+	request := &v1.WriteRelationshipsRequest{Updates: make([]*v1.RelationshipUpdate, len(tx.Updates))}
+	for i, u := range tx.Updates {
+		if request.Updates[i], err = zed.Update(u); err != nil {
+			return "", err
+		}
+	}
+	if a := tx.Author; a.Actor != "" || a.Reason != "" {
+		if request.OptionalTransactionMetadata, err = structpb.NewStruct(map[string]any{"actor": a.Actor, "reason": a.Reason}); err != nil {
+			return "", Malformed("%v", err)
+		}
+	}
+	r, err := v1.NewPermissionsServiceClient(conn).WriteRelationships(ctx, request)
+	return r.GetWrittenAt().GetToken(), err
+}
