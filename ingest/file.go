@@ -2,10 +2,12 @@ package ingest
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/rosette-index/rosette/index"
@@ -17,20 +19,25 @@ type FileEntry struct {
 	File string
 
 	line       int
-	schemaLine int   // where the schema starts, if it is written out line by line
-	tupleLines []int // if each tuple has its own
+	origins    []origin // of the schema, unless it is within a line of JSON
+	tupleLines []int    // if each tuple has its own
 }
 
-// Line returns the line to blame for a refusal of the entry, given the update
-// or the line of the schema that the refusal names, if it names one.
-func (e *FileEntry) Line(update, schemaLine int) int {
-	switch {
-	case update > 0 && update <= len(e.tupleLines):
-		return e.tupleLines[update-1]
-	case schemaLine > 0 && e.schemaLine > 0:
-		return e.schemaLine + schemaLine - 1
+// Blame adds to a refusal of the entry the file and line that caused it, given
+// the update or the line of the schema that the refusal names, if it names one.
+func (e *FileEntry) Blame(update, schemaLine int, refusal error) error {
+	if update > 0 && update <= len(e.tupleLines) {
+		return fmt.Errorf("%s:%d: %w", e.File, e.tupleLines[update-1], refusal)
 	}
-	return e.line
+	for _, o := range slices.Backward(e.origins) {
+		if o.at <= schemaLine {
+			// The refusal counts the lines of all the files together, which nobody has seen.
+			line := o.first + schemaLine - o.at
+			cause := strings.Replace(refusal.Error(), fmt.Sprintf("line %d,", schemaLine), fmt.Sprintf("line %d,", line), 1)
+			return o.file.errorAt(line, "%s", cause)
+		}
+	}
+	return fmt.Errorf("%s:%d: %w", e.File, e.line, refusal)
 }
 
 // ReadFile yields the entries of a file, which end with an error unless they
@@ -43,7 +50,8 @@ func (e *FileEntry) Line(update, schemaLine int) int {
 //   - a validation file, whose schema and tuples are one entry.
 //
 // The first line of content tells which, and the name's extension settles what
-// that leaves open.
+// that leaves open. The files that a schema imports, and a validation file's
+// schemaFile, are read from disk, relative to name.
 func ReadFile(name string, r io.Reader) iter.Seq2[*FileEntry, error] {
 	return func(yield func(*FileEntry, error) bool) {
 		t := newText(name, r)
@@ -90,7 +98,7 @@ func formatOf(name, first string) format {
 
 func isValidation(name, first string) bool {
 	extension := strings.ToLower(filepath.Ext(name))
-	return extension == ".yaml" || extension == ".yml" || validationStart.MatchString(first)
+	return extension == ".yaml" || extension == ".yml" || extension == ".zaml" || validationStart.MatchString(first)
 }
 
 func readChangelog(t *text, emit func(*FileEntry) error) error {
@@ -109,14 +117,6 @@ func readChangelog(t *text, emit func(*FileEntry) error) error {
 		}
 	}
 	return t.err()
-}
-
-func readSchema(t *text, emit func(*FileEntry) error) error {
-	schema, err := t.rest()
-	if err != nil {
-		return err
-	}
-	return emit(&FileEntry{Entry: Entry{Schema: schema}, line: 1, schemaLine: 1})
 }
 
 func readTuples(t *text, emit func(*FileEntry) error) error {

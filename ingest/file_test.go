@@ -1,6 +1,7 @@
 package ingest_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -120,20 +121,22 @@ func TestBadFilesNameTheLineAndCause(t *testing.T) {
 }
 
 func TestLooseTuplesAreCutIntoEntries(t *testing.T) {
-	var sizes, lines []int
+	var sizes []int
+	var lines []error
 	for e, err := range ingest.ReadFile("f", strings.NewReader("// all\n"+strings.Repeat(plain+"\n", 250_002))) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		sizes, lines = append(sizes, len(e.Touch)), append(lines, e.Line(2, 0))
+		sizes, lines = append(sizes, len(e.Touch)), append(lines, e.Blame(2, 0, errors.New("no")))
 	}
-	if got := fmt.Sprint(sizes, lines); got != "[250000 2] [3 250003]" {
+	if got := fmt.Sprint(sizes, lines); got != "[250000 2] [f:3: no f:250003: no]" {
 		t.Errorf("the entries' sizes, and the lines of their second tuples, are %s", got)
 	}
 }
 
 func FuzzReadFile(f *testing.F) {
-	for _, seed := range []string{plain, `{"touch":[]}`, "object,relation,subject\ndoc:a,viewer,user:b", "schema: x\nrelationships: |\n " + guarded} {
+	for _, seed := range []string{plain, `{"touch":[]}`, "object,relation,subject\ndoc:a,viewer,user:b", "schema: x\nrelationships: |\n " + guarded,
+		"use import; import 'a.zed'\ncaveat c(s string) { s == r\"}\" }"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, content string) {

@@ -1,11 +1,13 @@
 package ingest
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,6 +22,7 @@ import (
 type Validation struct {
 	FileEntry
 	Assertions []Assertion
+	Expected   []ExpectedRelation
 }
 
 // An Assertion is a query with its expected answer.
@@ -31,7 +34,7 @@ type Assertion struct {
 }
 
 // ReadValidation reads a validation file. A bare schema is a validation without
-// tuples or assertions.
+// tuples or assertions. Other files are found as by [ReadFile].
 func ReadValidation(name string, r io.Reader) (*Validation, error) {
 	t := newText(name, r)
 	if first := t.firstContent(); !isValidation(name, first) {
@@ -41,7 +44,7 @@ func ReadValidation(name string, r io.Reader) (*Validation, error) {
 			return nil
 		})
 	}
-	p := validationParser{text: t, assertions: true}
+	p := validationParser{text: t, tests: true}
 	return &p.Validation, p.parse()
 }
 
@@ -55,9 +58,9 @@ func readValidationEntry(t *text, emit func(*FileEntry) error) error {
 
 type validationParser struct {
 	Validation
-	text       *text
-	lines      []string
-	assertions bool // whether they are wanted
+	text  *text
+	lines []string
+	tests bool // whether assertions and expected relations are wanted
 }
 
 func (p *validationParser) parse() error {
@@ -78,20 +81,18 @@ func (p *validationParser) parse() error {
 	}
 	return p.eachKey(document.Content[0], map[string]func(*yaml.Node) error{
 		"schema":        p.parseSchema,
+		"schemaFile":    p.parseSchemaFile,
 		"relationships": p.parseTuples,
 		"assertions":    p.parseAssertions,
-		"validation": func(n *yaml.Node) error {
-			if p.assertions {
-				return p.text.errorAt(n.Line, "expected relations are not supported: write assertions instead")
-			}
-			return nil
-		},
+		"validation":    p.parseExpected,
 	})
 }
 
 func isEmpty(n *yaml.Node) bool {
 	return n.Tag == "!!null" || len(n.Content) == 0 && n.Value == ""
 }
+
+func resolved(n *yaml.Node) *yaml.Node { return cmp.Or(n.Alias, n) }
 
 // eachKey passes the values of a mapping to their parsers.
 func (p *validationParser) eachKey(mapping *yaml.Node, parsers map[string]func(*yaml.Node) error) error {
@@ -101,10 +102,7 @@ func (p *validationParser) eachKey(mapping *yaml.Node, parsers map[string]func(*
 	}
 	seen := map[string]bool{}
 	for pair := range slices.Chunk(mapping.Content, 2) {
-		key, value := pair[0], pair[1]
-		if value.Alias != nil {
-			value = value.Alias
-		}
+		key, value := pair[0], resolved(pair[1])
 		switch parse := parsers[key.Value]; {
 		case parse == nil:
 			return p.text.errorAt(key.Line, "unknown key %.40q: expected one of %s", key.Value, expected)
@@ -124,11 +122,37 @@ func (p *validationParser) parseSchema(n *yaml.Node) error {
 	if n.Kind != yaml.ScalarNode {
 		return p.text.errorAt(n.Line, "the schema must be a block of text")
 	}
-	p.Schema, p.line = n.Value, n.Line
-	if n.Style&yaml.LiteralStyle != 0 {
-		p.schemaLine = n.Line + 1
+	f := schemaFile{name: p.File, line: n.Line, folded: n.Style&yaml.LiteralStyle == 0}
+	if !f.folded {
+		f.line++
 	}
-	return nil
+	return p.takeSchema(n, f, n.Value)
+}
+
+// parseSchemaFile takes any path, unlike an import, so that tests can lie beside a schema's directory.
+func (p *validationParser) parseSchemaFile(n *yaml.Node) error {
+	if n.Kind != yaml.ScalarNode {
+		return p.text.errorAt(n.Line, "schemaFile must be one path")
+	}
+	name := trim(n.Value)
+	if !filepath.IsAbs(name) {
+		name = filepath.Join(filepath.Dir(p.File), name)
+	}
+	schema, err := readSchemaFile(name)
+	if err != nil {
+		return p.text.errorAt(n.Line, "cannot read the schema: %w", err)
+	} else if trim(schema) == "" {
+		return p.text.errorAt(n.Line, "the schema in %s is empty", name)
+	}
+	return p.takeSchema(n, schemaFile{name: name, line: 1}, schema)
+}
+
+func (p *validationParser) takeSchema(n *yaml.Node, f schemaFile, schema string) error {
+	if p.Schema != "" {
+		return p.text.errorAt(n.Line, "a file may have schema or schemaFile, but not both")
+	}
+	p.line = n.Line
+	return p.setSchema(f, schema)
 }
 
 func (p *validationParser) parseTuples(n *yaml.Node) error {
@@ -155,7 +179,7 @@ func (p *validationParser) parseTuples(n *yaml.Node) error {
 }
 
 func (p *validationParser) parseAssertions(n *yaml.Node) error {
-	if !p.assertions {
+	if !p.tests {
 		return nil
 	}
 	list := func(want index.Access) func(*yaml.Node) error {

@@ -13,7 +13,8 @@ func importCommand() *cobra.Command {
 		Use:   "import FILE...",
 		Short: "Apply changelogs, schemas and tuples",
 		Long: `Applies files in order: a changelog, a schema, tuples one to a line, CSV with a
-header, or a validation file. - is standard input.
+header, or a validation file. - is standard input. A schema's imports are read
+here, and sent as one schema.
 
 It stops at the first entry that is refused, and names its line. Entries whose
 sequence was already applied are passed over, so a changelog can be run again.`,

@@ -77,7 +77,7 @@ func (p *publication) run(ctx context.Context, names []string) error {
 		}
 		bound, err := p.producer.Publish(ctx, p.tenant, entries...)
 		if err != nil {
-			return fmt.Errorf("%s:%d: %w", batch[0].File, batch[0].Line(0, 0), err)
+			return batch[0].Blame(0, 0, err)
 		}
 		p.Entries, p.Bound = p.Entries+len(entries), bound
 	}

@@ -18,8 +18,9 @@ func validateCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:   "validate FILE...",
 		Short: "Test schemas against their assertions, without a server",
-		Long: `Checks a schema, or a validation file with a schema, tuples and assertions.
-Exits with 1 if an assertion fails, and with 2 if a file cannot be used.`,
+		Long: `Checks a schema with its imports, or a validation file with a schema, tuples,
+assertions and expected relations. Exits with 1 if an assertion or an expected
+relation fails, and with 2 if a file cannot be used.`,
 		Example: "  rosette validate schema.zed\n  rosette validate tests/*.yaml",
 		Args:    arguments,
 		RunE: func(c *cobra.Command, names []string) error {
@@ -43,6 +44,7 @@ Exits with 1 if an assertion fails, and with 2 if a file cannot be used.`,
 type validationReport struct {
 	File       string             `json:"file"`
 	Assertions int                `json:"assertions"`
+	Relations  int                `json:"relations"`
 	Failures   []validate.Failure `json:"failures,omitempty"`
 }
 
@@ -56,22 +58,32 @@ func validateFile(ctx context.Context, name string) (validationReport, error) {
 		return validationReport{}, err
 	}
 	failures, err := validate.Run(ctx, v)
-	return validationReport{v.File, len(v.Assertions), failures}, err
+	return validationReport{v.File, len(v.Assertions), len(v.Expected), failures}, err
 }
 
 func (r validationReport) print(out io.Writer, asJSON bool) error {
 	if asJSON {
 		return printJSON(out, r)
 	}
+	assertions, relations := 0, map[string]bool{} // that failed
 	for _, f := range r.Failures {
-		if _, err := fmt.Fprintf(out, "%s:%d: %s: %s\n", r.File, f.Line, f.Assertion, f.Message); err != nil {
+		if _, err := fmt.Fprintf(out, "%s:%d: %s: %s\n", r.File, f.Line, cmp.Or(f.Assertion, f.Relation), f.Message); err != nil {
 			return err
 		}
+		if f.Relation == "" {
+			assertions++
+		} else {
+			relations[f.Relation] = true
+		}
 	}
-	verdict := "ok, "
+	verdict, share := "ok,", func(int) string { return "" }
 	if len(r.Failures) > 0 {
-		verdict = fmt.Sprintf("FAILED %d of ", len(r.Failures))
+		verdict, share = "FAILED", func(failed int) string { return fmt.Sprint(failed, " of ") }
 	}
-	_, err := fmt.Fprintf(out, "%s: %s%s\n", r.File, verdict, count(r.Assertions, "assertion", "assertions"))
+	totals := share(assertions) + count(r.Assertions, "assertion", "assertions")
+	if r.Relations > 0 {
+		totals += " and " + share(len(relations)) + count(r.Relations, "expected relation", "expected relations")
+	}
+	_, err := fmt.Fprintf(out, "%s: %s %s\n", r.File, verdict, totals)
 	return err
 }

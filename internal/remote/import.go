@@ -3,7 +3,6 @@ package remote
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"iter"
 	"strconv"
@@ -87,5 +86,5 @@ func blame(e *ingest.FileEntry, err error) error {
 			line, _ = strconv.Atoi(info.Metadata[rpc.LineKey])
 		}
 	}
-	return fmt.Errorf("%s:%d: %s", e.File, e.Line(update, line), s.Message())
+	return e.Blame(update, line, errors.New(s.Message()))
 }

@@ -1,4 +1,4 @@
-// Package validate tests a schema against its assertions, in memory.
+// Package validate tests a schema against its assertions and expected relations, in memory.
 package validate
 
 import (
@@ -14,15 +14,17 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 )
 
-// A Failure is an assertion that does not hold.
+// A Failure is an assertion that does not hold, or one way in which a relation
+// is not as expected.
 type Failure struct {
 	Line      int    `json:"line"`
-	Assertion string `json:"assertion"`
+	Assertion string `json:"assertion,omitempty"`
+	Relation  string `json:"relation,omitempty"`
 	Message   string `json:"message"`
 }
 
-// Run returns the assertions that fail. An error means that the schema or the
-// tuples were refused, and names the line.
+// Run returns what fails. An error means that the schema or the tuples were
+// refused, and names the line.
 func Run(ctx context.Context, v *ingest.Validation) (failures []Failure, err error) {
 	if strings.TrimSpace(v.Schema) == "" {
 		return nil, fmt.Errorf("%s: the file has no schema", v.File)
@@ -39,7 +41,7 @@ func Run(ctx context.Context, v *ingest.Validation) (failures []Failure, err err
 		_, err = db.Apply(tenant, tx, time.Now())
 	}
 	if e, ok := errors.AsType[*index.Error](err); ok {
-		return nil, fmt.Errorf("%s:%d: %w", v.File, v.Line(e.Update, e.Line), err)
+		return nil, v.Blame(e.Update, e.Line, err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -58,7 +60,10 @@ func Run(ctx context.Context, v *ingest.Validation) (failures []Failure, err err
 		default:
 			message = fmt.Sprintf("expected %v, but it is %v", a.Want, got.Access)
 		}
-		failures = append(failures, Failure{a.Line, a.Text, message})
+		failures = append(failures, Failure{Line: a.Line, Assertion: a.Text, Message: message})
+	}
+	for _, r := range v.Expected {
+		failures = append(failures, compare(ctx, view, r)...)
 	}
 	return failures, nil
 }
