@@ -1,23 +1,21 @@
 //go:build integration
 
 // Package roaring_test has Python's Roaring library read what a node exports. It
-// needs no other service: run ./install once.
+// needs no other service: run ../install once.
 package roaring_test
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
 	"net/http"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/rosette-index/rosette/integration/internal/installed"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
 )
@@ -31,15 +29,11 @@ type contents struct {
 
 func readInPython(t *testing.T, bitmap []byte, bits int) (c contents) {
 	t.Helper()
-	state := cmp.Or(os.Getenv("ROSETTE_LOCAL_DIR"), ".local")
-	if !filepath.IsAbs(state) {
-		state = filepath.Join("..", "..", state)
-	}
-	python := exec.CommandContext(t.Context(), filepath.Join(state, "venv", "bin", "python"), "read.py", fmt.Sprint(bits))
+	python := exec.CommandContext(t.Context(), installed.Path(t, "venv/bin/python"), "read.py", fmt.Sprint(bits))
 	python.Stdin, python.Stderr = bytes.NewReader(bitmap), t.Output()
 	out, err := python.Output()
 	if err != nil {
-		t.Fatalf("read.py, whose library integration/roaring/install provides: %v", err)
+		t.Fatalf("read.py, whose library integration/install provides: %v", err)
 	}
 	nodetest.Check(t, json.Unmarshal(out, &c))
 	return c
