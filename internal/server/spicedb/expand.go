@@ -8,6 +8,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // A tree repeats what two branches share, so it can be far larger than the data.
@@ -36,18 +37,10 @@ func beyond(t index.Tuple, name string) step {
 	return step{index.Object{Type: t.Subject.Type, ID: t.Subject.ID}, name}
 }
 
-func objectReference(o index.Object) *v1.ObjectReference {
-	return &v1.ObjectReference{ObjectType: o.Type, ObjectId: o.ID}
-}
-
-func subjectReference(s index.Subject) *v1.SubjectReference {
-	return &v1.SubjectReference{Object: objectReference(index.Object{Type: s.Type, ID: s.ID}), OptionalRelation: s.Relation}
-}
-
 // ExpandPermissionTree unfolds permissions and arrows, down to the tuples of
 // relations. The usersets among those are for the caller to expand.
 func (permissions) ExpandPermissionTree(ctx context.Context, r *v1.ExpandPermissionTreeRequest) (*v1.ExpandPermissionTreeResponse, error) {
-	root := step{objectOf(r.Resource), r.Permission}
+	root := step{zed.ObjectOf(r.Resource), r.Permission}
 	if _, err := index.ParseObject(root.object.String()); err != nil {
 		return nil, err
 	}
@@ -68,7 +61,7 @@ func (permissions) ExpandPermissionTree(ctx context.Context, r *v1.ExpandPermiss
 	if x.err != nil {
 		return nil, x.err
 	}
-	return &v1.ExpandPermissionTreeResponse{TreeRoot: expanded, ExpandedAt: zedToken(caller, view.Version())}, nil
+	return &v1.ExpandPermissionTreeResponse{TreeRoot: expanded, ExpandedAt: readToken(caller, view)}, nil
 }
 
 // An expander builds one tree. Its first error sticks, and stops it going deeper.
@@ -162,13 +155,13 @@ func (x *expander) expr(at step, e *index.Expr, depth int) *tree {
 		}
 	}
 	set := &v1.AlgebraicSubjectSet{Operation: setOperations[e.Kind], Children: children}
-	return &tree{ExpandedObject: objectReference(at.object), ExpandedRelation: at.name, TreeType: &v1.PermissionRelationshipTree_Intermediate{Intermediate: set}}
+	return &tree{ExpandedObject: zed.Object(at.object), ExpandedRelation: at.name, TreeType: &v1.PermissionRelationshipTree_Intermediate{Intermediate: set}}
 }
 
 func leaf(at step, subjects ...index.Subject) *tree {
 	set := &v1.DirectSubjectSet{}
 	for _, s := range subjects {
-		set.Subjects = append(set.Subjects, subjectReference(s))
+		set.Subjects = append(set.Subjects, zed.Subject(s))
 	}
-	return &tree{ExpandedObject: objectReference(at.object), ExpandedRelation: at.name, TreeType: &v1.PermissionRelationshipTree_Leaf{Leaf: set}}
+	return &tree{ExpandedObject: zed.Object(at.object), ExpandedRelation: at.name, TreeType: &v1.PermissionRelationshipTree_Leaf{Leaf: set}}
 }

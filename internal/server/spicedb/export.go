@@ -7,6 +7,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 const (
@@ -42,7 +43,7 @@ func (permissions) ExportBulkRelationships(r *v1.ExportBulkRelationshipsRequest,
 		if err != nil {
 			return err
 		}
-		found, err := relationship(t.Tuple)
+		found, err := zed.Relationship(t.Tuple)
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,7 @@ func outlineAt(ctx context.Context, bound *v1.Consistency) (outline, *v1.ZedToke
 		return outline{}, nil, err
 	}
 	o, err := outlineOf(view)
-	return o, zedToken(caller, view.Version()), err
+	return o, readToken(caller, view), err
 }
 
 func (o outline) has(m memberName) bool {

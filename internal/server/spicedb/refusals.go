@@ -12,6 +12,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func reasonOf(err error) index.Reason {
@@ -79,7 +80,7 @@ func (d detailedWrites) WriteRelationships(ctx context.Context, r *v1.WriteRelat
 	}
 	for _, u := range r.Updates {
 		if size := u.GetRelationship().GetOptionalCaveat().SizeVT(); size > index.MaxContextSize {
-			t := index.Tuple{Object: objectOf(u.Relationship.Resource), Relation: u.Relationship.Relation, Subject: subjectOf(u.Relationship.Subject)}
+			t := index.Tuple{Object: zed.ObjectOf(u.Relationship.Resource), Relation: u.Relationship.Relation, Subject: zed.SubjectOf(u.Relationship.Subject)}
 			return nil, rpc.WithDetails(err, v1.ErrorReason_ERROR_REASON_MAX_RELATIONSHIP_CONTEXT_SIZE, map[string]string{
 				"relationship": t.String(), "context_size": strconv.Itoa(size), "max_allowed_size": strconv.Itoa(index.MaxContextSize),
 			})

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // A check works on sets, and has no steps to record. So its trace is made
@@ -184,8 +185,8 @@ func (w *walk) descend(parent *visit, to step) error {
 func (w *walk) render(v *visit) (err error) {
 	w.steps++
 	v.trace = &v1.CheckDebugTrace{
-		TraceOperationId: strconv.Itoa(w.steps), Resource: objectReference(v.object), Permission: v.name,
-		PermissionType: v1.CheckDebugTrace_PERMISSION_TYPE_RELATION, Subject: subjectReference(w.query.Subject),
+		TraceOperationId: strconv.Itoa(w.steps), Resource: zed.Object(v.object), Permission: v.name,
+		PermissionType: v1.CheckDebugTrace_PERMISSION_TYPE_RELATION, Subject: zed.Subject(w.query.Subject),
 		OptionalExpiresAt: expiresAt(v.Decision), Resolution: &v1.CheckDebugTrace_WasCachedResult{WasCachedResult: v.repeated},
 	}
 	if w.outline.members[v.member()].Expr != nil {
