@@ -12,13 +12,14 @@ import (
 type Batch struct {
 	store   *Store
 	writes  *pebble.Batch // of committed transactions
-	pending *pebble.Batch // of the open transaction
+	pending *pebble.Batch // of the open transaction; nil in a trial
 
 	// What the batch has changed, for its own reads and then for the cache.
-	entries journal[entry] // pages and values
-	large   journal[largeChange]
-	names   map[dictionaryKey]*addedNames
-	ids     map[nameKey]uint32
+	entries   journal[entry] // pages and values
+	large     journal[largeChange]
+	names     map[dictionaryKey]*addedNames
+	ids       map[nameKey]uint32
+	forgotten []cacheKey // pages of names
 
 	pages      int // how many have been handled, for breathe
 	draft      openPage
@@ -27,10 +28,14 @@ type Batch struct {
 
 // NewBatch starts a batch. A store may have only one open at a time.
 func (s *Store) NewBatch() *Batch {
+	b := s.newTrial()
+	b.writes, b.pending = s.db.NewBatch(), s.db.NewBatch()
+	return b
+}
+
+func (s *Store) newTrial() *Batch {
 	return &Batch{
 		store:   s,
-		writes:  s.db.NewBatch(),
-		pending: s.db.NewBatch(),
 		entries: newJournal[entry](),
 		large:   newJournal[largeChange](),
 		names:   map[dictionaryKey]*addedNames{},
@@ -62,6 +67,9 @@ func (b *Batch) Commit(sync bool) error {
 	}
 	if err := b.writes.Commit(&pebble.WriteOptions{Sync: sync}); err != nil {
 		return fmt.Errorf("commit batch: %w", err)
+	}
+	for _, key := range b.forgotten {
+		b.store.cache.replace(key, nil)
 	}
 	for key, e := range b.entries.now {
 		b.store.cache.replace(key, e)

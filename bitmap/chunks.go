@@ -79,7 +79,7 @@ func (t *Txn) stagedLarge(space Space, id uint32) (Set, bool) {
 		return Set{}, false
 	}
 	if change.whole.IsEmpty() {
-		all, err := t.ns.readChunks(space, id, newest)
+		all, err := t.ns.readChunks(space, id, t.revision)
 		if err != nil {
 			t.fail(err)
 			return Set{}, true
@@ -98,7 +98,7 @@ func (t *Txn) chunk(space Space, id, number uint32) *roaring.Bitmap {
 		change = t.change(space, id)
 	}
 	if change.changed[number] == nil {
-		chunk, err := t.ns.readChunk(space, id, number)
+		chunk, err := t.ns.readChunk(space, id, number, t.revision)
 		if err != nil {
 			t.fail(err)
 			return roaring.New()

@@ -17,7 +17,7 @@ const MaxID = math.MaxUint32 - 16
 // ErrFull means that a dictionary has given out all its ids.
 var ErrFull = errors.New("a dictionary has run out of ids")
 
-// ID returns the id of a name. Dictionaries only grow, so the name may have
+// ID returns the id of a name. Dictionaries have no versions, so the name may have
 // been added after r's revision, in which case no set at that revision has it.
 func (r *Reader) ID(space Space, name string) (id uint32, ok bool) {
 	if r.txn != nil {
@@ -101,8 +101,7 @@ func (r *Reader) readID(space Space, name string) (id uint32, since uint64, ok b
 func (ns *Namespace) readNames(e *entry) error {
 	var text []byte
 	bounds := append(make([]uint32, 0, pageSize+1), 0)
-	space, first := uint32(e.key.space), e.key.id*pageSize
-	lower, upper := bare(ns.stem(kindNames, space, first)), beyond(ns.stem(kindNames, space, first+pageSize-1))
+	lower, upper := ns.pageOfNames(e.key.space, e.key.id)
 	err := ns.store.each(lower, upper, func(_, run []byte) error {
 		return eachName(run, func(name []byte) {
 			text = append(text, name...)
@@ -111,6 +110,11 @@ func (ns *Namespace) readNames(e *entry) error {
 	})
 	e.text, e.page.words = string(text), bounds
 	return err
+}
+
+func (ns *Namespace) pageOfNames(space Space, number uint32) (lower, upper []byte) {
+	first := number * pageSize
+	return bare(ns.stem(kindNames, uint32(space), first)), beyond(ns.stem(kindNames, uint32(space), first+pageSize-1))
 }
 
 func eachName(run []byte, fn func(name []byte)) error {
@@ -125,11 +129,14 @@ func eachName(run []byte, fn func(name []byte)) error {
 	return nil
 }
 
-// dictionarySize returns how many names a dictionary has committed.
+// Size returns how many ids a dictionary has committed.
+func (r *Reader) Size(space Space) uint32 {
+	size, err := r.ns.dictionarySize(space)
+	r.fail(err)
+	return size
+}
+
 func (ns *Namespace) dictionarySize(space Space) (uint32, error) {
-	if size, ok := ns.sizes[space]; ok {
-		return size, nil
-	}
 	it, err := ns.store.db.NewIter(&pebble.IterOptions{
 		LowerBound: bare(ns.stem(kindNames, uint32(space))),
 		UpperBound: beyond(ns.stem(kindNames, uint32(space))),
@@ -166,19 +173,14 @@ type addedNames struct {
 // Intern returns the id of a name, giving it the next one if it has none.
 func (t *Txn) Intern(space Space, name string) uint32 {
 	b, dictionary := t.batch, dictionaryKey{t.ns, space}
-	if !b.store.novelty.isNew(dictionary, name) {
+	if b.pending == nil || !b.store.novelty.isNew(dictionary, name) {
 		if id, ok := t.ID(space, name); ok {
 			return id
 		}
 	}
 	added := b.names[dictionary]
 	if added == nil {
-		size, err := t.ns.dictionarySize(space)
-		if err != nil {
-			t.fail(err)
-			return 0
-		}
-		added = &addedNames{dictionaryKey: dictionary, first: size}
+		added = &addedNames{dictionaryKey: dictionary, first: t.firstFreeID(space)}
 		b.names[dictionary] = added
 	}
 	id := added.first + uint32(len(added.names))
@@ -191,12 +193,26 @@ func (t *Txn) Intern(space Space, name string) uint32 {
 	}
 	added.names = append(added.names, name)
 	b.ids[nameKey{dictionary, name}] = id
+	if b.pending == nil {
+		return id
+	}
 	t.fail(b.store.novelty.note(added))
 
 	b.key = t.ns.idKey(b.key[:0], space, name)
 	b.value = binary.AppendUvarint(binary.AppendUvarint(b.value[:0], uint64(id)), t.revision)
 	t.fail(b.pending.Set(b.key, b.value, nil))
 	return id
+}
+
+func (t *Txn) firstFreeID(space Space) uint32 {
+	// A trial's ids stay clear of those that the writer gives out meanwhile.
+	const headroom = 1 << 26
+	if t.batch.pending == nil {
+		return min(t.Size(space), MaxID-headroom) + headroom
+	} else if size, ok := t.ns.sizes[space]; ok {
+		return size
+	}
+	return t.Size(space)
 }
 
 // write stores the names by id, in one run for each page.

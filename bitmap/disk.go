@@ -115,8 +115,8 @@ func (ns *Namespace) readChunks(space Space, id uint32, revision uint64) (chunks
 	return found, err
 }
 
-func (ns *Namespace) readChunk(space Space, id, chunk uint32) (*roaring.Bitmap, error) {
-	value, _, err := ns.store.version(bare(ns.stem(kindChunk, uint32(space), id, chunk)), newest)
+func (ns *Namespace) readChunk(space Space, id, chunk uint32, revision uint64) (*roaring.Bitmap, error) {
+	value, _, err := ns.store.version(bare(ns.stem(kindChunk, uint32(space), id, chunk)), revision)
 	if err != nil {
 		return nil, err
 	}

@@ -3,7 +3,8 @@
 //
 // A [Store] holds any number of isolated [Namespace]s. Within one, a set is
 // named by a [Space] and an id. Beside the sets, a namespace holds small
-// versioned values, and dictionaries that give names dense ids.
+// versioned values, notes without versions, and dictionaries that give names
+// dense ids.
 //
 // The caller's duties, in order:
 //

@@ -14,13 +14,14 @@ import (
 //	namespace 's' space id       0 ^revision 9        a set's head (head.go)
 //	namespace 'c' space id chunk 0 ^revision 9        65,536 ids of a large set, as Roaring
 //	namespace 'v' space id sub   0 ^revision 9        a value
+//	namespace 'u' space number   0                    a note
 //	namespace 'n' space name     0                    the name's id and first revision
 //	namespace 'i' space id       0                    the names of id and of a few after it
 //	namespace 'h'                0                    the oldest revision that may be read
 //	0         'r' name           0                    a record of the store's user
 //	0         'f'                0                    formatVersion
 //
-// Namespace, space, id, chunk and sub take four bytes and a revision eight. The
+// Namespace, space, id, chunk and sub take four bytes, and the others eight. The
 // last byte is the length of the version suffix, which the comparer splits off
 // so that Bloom filters see a key without it. Revisions are inverted, so the
 // newest version comes first. An empty value means absent from then on.
@@ -28,6 +29,7 @@ const (
 	kindSet     = 's'
 	kindChunk   = 'c'
 	kindValue   = 'v'
+	kindNote    = 'u'
 	kindID      = 'n'
 	kindNames   = 'i'
 	kindHorizon = 'h'
@@ -44,7 +46,7 @@ const (
 // in it. A change to either takes the next number and a one-way migration.
 const formatVersion = 1
 
-// A Space is a family of sets, of values, or of names. The three kinds are
+// A Space is a family of sets, of values, of notes or of names. The kinds are
 // numbered independently.
 type Space uint32
 

@@ -69,6 +69,14 @@ func (s Set) Len() int {
 	return len(s.few)
 }
 
+// Bytes returns about how much memory s takes.
+func (s Set) Bytes() int {
+	if s.many != nil {
+		return int(s.many.GetSizeInBytes())
+	}
+	return 4 * len(s.few)
+}
+
 // Contains reports whether id is in s.
 func (s Set) Contains(id uint32) bool {
 	if s.many != nil {

@@ -37,6 +37,11 @@ func (b *Batch) Begin(ns *Namespace, revision uint64) *Txn {
 	return t
 }
 
+// Try starts a trial: a transaction on top of any retained revision, which only
+// its own reader ever sees. It is neither committed nor aborted, and any number
+// may run beside the writer.
+func (ns *Namespace) Try(revision uint64) *Txn { return ns.store.newTrial().Begin(ns, revision) }
+
 // Commit adds the transaction to its batch. If the transaction has failed, it
 // aborts instead and returns the failure.
 func (t *Txn) Commit() error {
@@ -168,9 +173,10 @@ func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
 		t.fail(ErrTooLarge)
 		return
 	}
-	b := t.batch
-	b.key = versioned(bare(stem(b.key[:0], t.ns.id, kind, fields...)), t.revision)
-	t.fail(b.pending.Set(b.key, value, nil))
+	if b := t.batch; b.pending != nil {
+		b.key = versioned(bare(stem(b.key[:0], t.ns.id, kind, fields...)), t.revision)
+		t.fail(b.pending.Set(b.key, value, nil))
+	}
 }
 
 // staged returns the batch's own version of a page or value, or nil.

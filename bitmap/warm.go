@@ -30,7 +30,7 @@ func (ns *Namespace) Warm(ctx context.Context) error {
 					continue
 				}
 				for id := number * pageSize; id/pageSize == number; id++ {
-					if name, ok := r.name(space, id); ok {
+					if name, ok := r.name(space, id); ok && name != "" {
 						cache.hints.put(cache.hints.tag(ns.owner, space, name), id)
 					}
 				}

@@ -10,6 +10,8 @@ type Author struct {
 	// Key is the id of the API key that was used, and Address where from.
 	Key     string `json:"key,omitempty"`
 	Address string `json:"address,omitempty"`
+	// Holder is the same for keys of which one made the other. It is not recorded.
+	Holder string `json:"-"`
 
 	// The rest is what the caller says.
 	Actor    string    `json:"actor,omitempty"`

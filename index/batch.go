@@ -1,6 +1,7 @@
 package index
 
 import (
+	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"time"
@@ -17,6 +18,7 @@ type Batch struct {
 	records     map[string][]byte
 	lastTenant  uint32
 	transferred *transferred
+	closed      bool // to further transactions, since it has forgotten names
 }
 
 // A draft is a tenant as the batch has it so far.
@@ -47,6 +49,18 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 	d, err := b.draft(tenant, now)
 	if err != nil {
 		return Result{}, err
+	} else if b.closed {
+		return Result{}, errors.New("the batch is full")
+	}
+	if tx.Seed == [16]byte{} {
+		seeded := *tx
+		_, _ = rand.Read(seeded.Seed[:]) // it cannot fail
+		tx = &seeded
+	}
+	if tx.Verdict != nil {
+		if tx, err = b.judge(d, tx); err != nil {
+			return Result{}, err
+		}
 	}
 	if e := d.state.feed.admit(tx); e != nil {
 		return Result{}, e
@@ -60,29 +74,28 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 	if err := tx.Check(); err != nil {
 		return Result{}, err
 	}
-
-	w := newWriter(b.sets, d, tx, now)
-	err = w.run()
-	if err != nil {
-		w.txn.Abort()
-	} else {
-		err = w.txn.Commit()
+	result, err := b.write(tenant, d, tx, now)
+	if e, ok := errors.AsType[*Error](err); ok && e.Reason == AwaitsApproval {
+		err = b.propose(tenant, d, tx, e.Message, now)
 	}
-	// A refusal that rests on a failed read is no refusal.
-	if readErr := w.txn.Err(); errors.Is(readErr, bitmap.ErrFull) || errors.Is(readErr, bitmap.ErrTooLarge) {
-		err = refuse(OverLimit, "%v", readErr)
-	} else if readErr != nil {
-		err = readErr
+	return result, err
+}
+
+func (b *Batch) write(tenant string, d *draft, tx *Transaction, now time.Time) (Result, error) {
+	w := newWriter(b.sets, tenant, d, tx, now)
+	err := w.commit()
+	if err == nil && d.state.Revision == 0 {
+		b.lastTenant = d.id
+		err = b.sets.SetRecord(tenantRecord+tenant, encodeID(d.id))
+	}
+	for _, f := range w.forgotten {
+		if err == nil {
+			d.sets.RaiseHorizon(w.state.sweeping.floor)
+			b.closed, err = true, b.sets.Forget(d.sets, f.names, f.ids)
+		}
 	}
 	if err != nil {
 		return Result{}, err
-	}
-
-	if d.state.Revision == 0 {
-		b.lastTenant = d.id
-		if err := b.sets.SetRecord(tenantRecord+tenant, encodeID(d.id)); err != nil {
-			return Result{}, err
-		}
 	}
 	next := w.state // a copy, or the tenant would keep all that the writer refers to
 	d.state, d.schema = &next, w.schema
@@ -113,8 +126,8 @@ func (b *Batch) draft(name string, now time.Time) (*draft, error) {
 	}, err
 }
 
-// Full reports whether the batch should be committed before it takes more.
-func (b *Batch) Full() bool { return b.sets.Size() > 32<<20 }
+// Full reports whether the batch must be committed before it takes more.
+func (b *Batch) Full() bool { return b.closed || b.sets.Size() > 32<<20 }
 
 // Commit stores the batch atomically, together with its position in the log,
 // and makes it visible. It does not wait for the disk: after a crash, apply the

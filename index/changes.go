@@ -142,7 +142,7 @@ func (w *writer) edit(c *change, edits edits) error {
 	}
 
 	if was := wasPlain || wasGuarded; was == (c.op == Delete) || c.guard != stored {
-		w.delta.add(txn, c)
+		w.note(c, edits)
 	}
 	if wasPlain || wasGuarded {
 		w.state.tuples--
@@ -167,6 +167,26 @@ func (w *writer) edit(c *change, edits edits) error {
 		txn.SetValue(f.Guards, c.object, c.subject, c.guard)
 	}
 	return nil
+}
+
+// note does all that follows from a change that is not one in name only.
+func (w *writer) note(c *change, edits edits) {
+	if w.delta.add(w.txn, c); len(w.audited) <= MaxAuditItems {
+		w.audited = append(w.audited, *c)
+	}
+	f := c.form
+	if c.op == Delete {
+		w.state.sweeping.deleted = w.state.Revision
+		return
+	}
+	if w.state.sweeping.condemned != 0 {
+		if w.pardon(f.Object, c.object, edits); !f.Wildcard {
+			w.pardon(f.Subject, c.subject, edits)
+		}
+	}
+	if f.Privileged && w.privileged == "" {
+		w.privileged = "it grants " + f.Object.Name + "#" + f.Relation + ", which is privileged"
+	}
 }
 
 // edits are the ids to add to sets and to remove from them, by space.

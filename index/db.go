@@ -149,8 +149,8 @@ func (db *DB) Apply(tenant string, tx *Transaction, now time.Time) (Result, erro
 	b := db.NewBatch()
 	defer b.Close()
 	result, err := b.Apply(tenant, tx, now)
-	if err == nil {
-		err = b.commit(true)
+	if len(b.tenants) > 0 { // even after a refusal, which may have left a proposal
+		err = cmp.Or(b.commit(true), err)
 	}
 	if err != nil {
 		return Result{}, err
@@ -178,8 +178,10 @@ func (db *DB) Collect(ctx context.Context, now time.Time) error {
 	for name, found := range db.contents.Load().tenants.Range {
 		t := found.(*tenant)
 		oldest, err := t.search(t.newest.Load().Revision, func(s *state) bool { return s.time.After(cutoff) })
-		if err == nil && oldest != nil && oldest.Revision > t.sets.Horizon() {
-			err = t.sets.Collect(ctx, oldest.Revision)
+		if err == nil && oldest != nil && oldest.Revision > t.collected {
+			if err = t.sets.Collect(ctx, oldest.Revision); err == nil {
+				t.collected = oldest.Revision
+			}
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()

@@ -37,6 +37,9 @@ const (
 	RevisionUnknown    Reason = "revision unknown"    // a revision does not exist yet
 	Replaced           Reason = "replaced"            // a view's tenant was dropped or restored; a new view may do
 	OverQuota          Reason = "over quota"          // a transaction would take a tenant past its MaxSize
+	AwaitsApproval     Reason = "awaits approval"     // a transaction is kept as a proposal, and not applied
+	OwnProposal        Reason = "own proposal"        // a key may not approve the proposal
+	NotRecorded        Reason = "not recorded"        // there is no such proposal, schema, or name in the audit log
 	NegativeCycle      Reason = "negative cycle"      // an answer depends on its own exclusion
 )
 
@@ -45,9 +48,10 @@ type Error struct {
 	Reason  Reason
 	Message string
 
-	Update       int // counting from 1, the update at fault
-	Precondition int // likewise, the precondition that failed
-	Line, Column int // in a schema
+	Update       int    // counting from 1, the update at fault
+	Precondition int    // likewise, the precondition that failed
+	Line, Column int    // in a schema
+	Proposal     uint64 // that the transaction has become
 
 	Type, Relation    string
 	Caveat, Parameter string

@@ -9,14 +9,14 @@ import (
 
 // A Filter selects tuples. An empty field matches anything.
 type Filter struct {
-	Type     string
-	ID       string
-	IDPrefix string // not with ID
-	Relation string
+	Type     string `json:"type,omitempty"`
+	ID       string `json:"id,omitempty"`
+	IDPrefix string `json:"idPrefix,omitempty"` // not with ID
+	Relation string `json:"relation,omitempty"`
 
-	SubjectType     string
-	SubjectID       string // Wildcard matches only wildcards
-	SubjectRelation string // NoRelation matches only subjects without one
+	SubjectType     string `json:"subjectType,omitempty"`
+	SubjectID       string `json:"subjectId,omitempty"`       // Wildcard matches only wildcards
+	SubjectRelation string `json:"subjectRelation,omitempty"` // NoRelation matches only subjects without one
 }
 
 // NoRelation is the [Filter.SubjectRelation] that leaves out usersets.

@@ -81,6 +81,22 @@ func lookup[T any](run func(yield func(T, error) bool) error) iter.Seq2[T, error
 	}
 }
 
+// notes yields what read makes of a tenant's notes.
+func notes[T any](v View, space bitmap.Space, from uint64, backwards bool, read func(uint64, []byte) (T, error)) iter.Seq2[T, error] {
+	return lookup(func(yield func(T, error) bool) error {
+		if v.tenant == nil {
+			return nil
+		}
+		r := v.tenant.sets.At(v.state.Revision)
+		for number, stored := range r.Notes(space, from, backwards) {
+			if value, err := read(number, stored); err != nil || !yield(value, nil) {
+				return err
+			}
+		}
+		return outcome(&r, nil)
+	})
+}
+
 // settleID treats a name that was first seen after the view's revision as
 // unknown. The object that a lookup starts from can be among its results, and
 // must not move between pages by getting an id meanwhile.

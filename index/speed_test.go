@@ -61,6 +61,7 @@ func TestMovingAFolderWritesNoMoreForMoreDocs(t *testing.T) {
 		check(t, w.apply(many(docs, func(id string) index.Tuple {
 			return index.Tuple{Object: index.Object{Type: "doc", ID: id}, Relation: "parent", Subject: index.Subject{Type: "folder", ID: "f"}}
 		})))
+		w.write("folder:other#parent@folder:top") // which ends the list of changes that the load left
 		return w.bytesToWrite("-folder:f#parent@folder:old", "folder:f#parent@folder:new")
 	}
 	if few, lots := with(10), with(100_000); lots > few+8 || few == 0 {

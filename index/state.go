@@ -28,6 +28,9 @@ type state struct {
 	tuples    uint64    // how many are stored
 	feed      Feed
 	forks     []fork
+	sweeping  sweeping
+
+	audit chainHead // of the newest state only, and not stored with it
 }
 
 // A fork is an earlier epoch, and its last revision that this history has.
@@ -36,7 +39,7 @@ type fork struct {
 	last  uint64
 }
 
-const stateFields = 11
+const stateFields = 16
 
 func (s *state) encode() string {
 	var unsequenced uint64
@@ -47,6 +50,7 @@ func (s *state) encode() string {
 	for _, v := range [stateFields]uint64{
 		uint64(s.Epoch), s.Revision, s.Sequence, uint64(s.time.UnixNano()), s.sequenced, s.schema, s.tuples,
 		s.feed.Source, s.feed.since, unsequenced, uint64(len(s.forks)),
+		s.sweeping.deleted, s.sweeping.scanned, s.sweeping.condemned, s.sweeping.floor, uint64(s.sweeping.time),
 	} {
 		b = binary.AppendUvarint(b, v)
 	}
@@ -82,7 +86,8 @@ func readState(r *bitmap.Reader) (*state, error) {
 	}
 	s := &state{
 		Version: Version{int64(f[0]), f[1], f[2]}, time: time.Unix(0, int64(f[3])), sequenced: f[4], schema: f[5], tuples: f[6],
-		feed: Feed{Source: f[7], since: f[8], Unsequenced: f[9] != 0, Upstream: upstream},
+		feed:     Feed{Source: f[7], since: f[8], Unsequenced: f[9] != 0, Upstream: upstream},
+		sweeping: sweeping{f[11], f[12], f[13], f[14], int64(f[15])},
 	}
 	forks := int(f[10])
 	for f = f[stateFields:]; len(s.forks) < forks; f = f[2:] {

@@ -3,6 +3,7 @@ package index
 import (
 	"fmt"
 	"math"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/rosette-index/rosette/bitmap"
@@ -10,17 +11,43 @@ import (
 
 // What a tenant keeps beside its plan's spaces.
 const (
-	catalogSpace bitmap.Space = 0 // the dictionary behind plan.Catalog
-	metaSpace    bitmap.Space = 0 // values:
+	catalogSpace   bitmap.Space = 0 // the dictionary behind plan.Catalog
+	peopleSpace    bitmap.Space = 1 // the dictionary of those whom the audit log names
+	condemnedSpace bitmap.Space = 0 // sets of ids, by their dictionary (sweep.go)
+	metaSpace      bitmap.Space = 0 // values:
 
 	stateValue  = 0 // the state, rewritten by every transaction
 	schemaValue = 1 // the schema's text
 	deltaValue  = 2 // what the transaction changed (delta.go)
 )
 
+// A tenant's notes, which outlive its history.
+const (
+	auditNotes    bitmap.Space = iota // by number, the audit log's records
+	keyNotes                          // pages of people's keys
+	schemaNotes                       // by number, every schema that it has had
+	proposalNotes                     // by id, those that wait
+	counterNotes                      // as decimal numbers:
+
+	deliveryCounter    = 0 // the last Transaction.Delivery
+	proposalsCounter   = 1
+	forgettingsCounter = 2
+)
+
+func counter(r *bitmap.Reader, name uint64) uint64 {
+	n, _ := strconv.ParseUint(r.Note(counterNotes, name), 10, 64) // zero if it is absent
+	return n
+}
+
+func setCounter(txn *bitmap.Txn, name, n uint64) {
+	txn.SetNote(counterNotes, name, strconv.FormatUint(n, 10))
+}
+
 type tenant struct {
-	id   uint32
-	sets *bitmap.Namespace
+	id        uint32
+	sets      *bitmap.Namespace
+	collected uint64 // the horizon of the last Collect, which a sweep may have raised since
+	scrubbed  uint64 // its forgettingsCounter at the last Scrub
 
 	// newest moves only after the store and its cache hold the revision, which
 	// is what makes a transaction appear whole.
@@ -41,8 +68,19 @@ func openTenant(store *bitmap.Store, id uint32) (*tenant, error) {
 	}
 	t := &tenant{id: id, sets: sets}
 	s, err := t.stateAt(math.MaxUint64)
+	if err != nil {
+		return nil, err
+	}
+	r := sets.At(s.Revision)
+	for number, stored := range r.Notes(auditNotes, math.MaxUint64, true) {
+		s.audit.number = number
+		copy(s.audit.hash[:], stored)
+		break
+	}
 	t.newest.Store(s)
-	return t, err
+	t.collected = sets.Horizon()
+	sets.RaiseHorizon(s.sweeping.floor)
+	return t, r.Err()
 }
 
 func (t *tenant) stateAt(revision uint64) (*state, error) {

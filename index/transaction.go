@@ -23,6 +23,30 @@ type Transaction struct {
 	Schema        string // replaces the schema, unless empty
 	Deletion      *Deletion
 	Updates       []Update
+
+	// Events go into the audit log, which numbers and dates them. With a Delivery,
+	// they are passed over unless that is higher than any before.
+	Events   []AuditRecord
+	Delivery uint64
+	// Erase destroys the key of a subject or an actor in the audit log.
+	Erase string
+	// Seed is random, and the audit log's new keys come from it. Replicas must be
+	// given the same one. If it is zero, one is made.
+	Seed [16]byte
+
+	// Each of these stands in for all else but the Author.
+	Verdict *Verdict
+	Sweep   *Sweep
+
+	proposed *proposal
+}
+
+// revises reports whether the transaction makes a revision. One that only adds to
+// the audit log does not.
+func (tx *Transaction) revises() bool {
+	aside := len(tx.Events) > 0 || tx.Erase != ""
+	return !aside || tx.Sequence != 0 || tx.Origin != Origin{} || tx.Fork || tx.Sweep != nil ||
+		len(tx.Preconditions) > 0 || tx.Schema != "" || tx.Deletion != nil || len(tx.Updates) > 0
 }
 
 // An Op is what an update does.
@@ -44,17 +68,17 @@ type Update struct {
 
 // A Precondition demands that some tuple matches a filter, or that none does.
 type Precondition struct {
-	Filter    Filter
-	MustMatch bool
+	Filter    Filter `json:"filter"`
+	MustMatch bool   `json:"mustMatch"`
 }
 
 // A Deletion removes the tuples that match a filter.
 type Deletion struct {
-	Filter Filter
+	Filter Filter `json:"filter"`
 	// If more than Limit match, it is refused; or with Partial, it removes
 	// that many. Zero means MaxUpdates.
-	Limit   int
-	Partial bool
+	Limit   int  `json:"limit"`
+	Partial bool `json:"partial"`
 }
 
 // A Result describes a transaction that was not refused.
@@ -75,6 +99,14 @@ func (tx *Transaction) Check() error {
 	}
 	if e := tx.Author.check(); e != nil {
 		return e
+	}
+	for i := range tx.Events {
+		event := &tx.Events[i]
+		if e := event.Author.check(); e != nil {
+			return e
+		} else if event.Kind == AuditErasure || len(event.Items) > MaxAuditItems || !event.Time.IsZero() {
+			return refuse(Malformed, "an event has no time of its own and at most %d items, and is not an erasure", MaxAuditItems)
+		}
 	}
 	for _, p := range tx.Preconditions {
 		if e := p.Filter.checkSelective(); e != nil {

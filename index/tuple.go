@@ -39,23 +39,29 @@ func (s Subject) String() string {
 }
 
 // String returns the text that [ParseTuple] reads.
-func (t Tuple) String() string {
-	separator := ""
-	if t.Subject.Relation != "" {
-		separator = "#"
+func (t Tuple) String() string { return string(t.appendTo(make([]byte, 0, 128))) }
+
+func (t *Tuple) appendTo(b []byte) []byte {
+	for _, part := range [...]string{t.Object.Type, ":", t.Object.ID, "#", t.Relation, "@", t.Subject.Type, ":", t.Subject.ID} {
+		b = append(b, part...)
 	}
-	text := t.Object.Type + ":" + t.Object.ID + "#" + t.Relation +
-		"@" + t.Subject.Type + ":" + t.Subject.ID + separator + t.Subject.Relation
+	if t.Subject.Relation != "" {
+		b = append(append(b, '#'), t.Subject.Relation...)
+	}
+	return t.appendConditions(b)
+}
+
+func (t *Tuple) appendConditions(b []byte) []byte {
 	switch {
 	case t.Context != "":
-		text += "[" + t.Caveat + ":" + t.Context + "]"
+		b = append(b, "["+t.Caveat+":"+t.Context+"]"...)
 	case t.Caveat != "":
-		text += "[" + t.Caveat + "]"
+		b = append(b, "["+t.Caveat+"]"...)
 	}
 	if !t.Expires.IsZero() {
-		text += expirationPrefix + t.Expires.UTC().Format(time.RFC3339Nano) + "]"
+		b = append(t.Expires.UTC().AppendFormat(append(b, expirationPrefix...), time.RFC3339Nano), ']')
 	}
-	return text
+	return b
 }
 
 const expirationPrefix = "[expiration:"

@@ -16,6 +16,7 @@ type View struct {
 	state   *state
 	now     time.Time
 	history time.Duration
+	trial   *trial
 }
 
 var noState = &state{}
@@ -37,9 +38,10 @@ func Empty() View { return View{state: noState} }
 func (v View) Version() Version { return v.state.Version }
 
 // Diverges reports whether a version is certainly not in the view's past or
-// future: it is another tenant's, or was lost to a [Transaction.Fork].
+// future: it is another tenant's, or was lost to a [Transaction.Fork]. One
+// without an epoch is taken to be of the view's own.
 func (v View) Diverges(from Version) bool {
-	if from.Revision == 0 || v.state.Revision == 0 || from.Epoch == v.state.Epoch {
+	if from.Revision == 0 || from.Epoch == 0 || v.state.Revision == 0 || from.Epoch == v.state.Epoch {
 		return false
 	}
 	return !slices.ContainsFunc(v.state.forks, func(f fork) bool { return f.epoch == from.Epoch && from.Revision <= f.last })
@@ -119,6 +121,8 @@ func (v View) Schema() (string, error) {
 func (v View) compiled() (*compiled, *bitmap.Reader, error) {
 	if v.tenant == nil {
 		return noSchema, nil, nil
+	} else if v.trial != nil {
+		return v.trial.schema, &v.trial.txn.Reader, nil
 	}
 	r := v.tenant.sets.At(v.state.Revision)
 	c, err := v.tenant.schema(&r, v.state.schema)

@@ -14,8 +14,10 @@ import (
 // A writer applies one transaction. It decides everything from the transaction,
 // its time and the stored state, so that every replica decides alike.
 type writer struct {
-	tx  *Transaction
-	txn *bitmap.Txn
+	tx      *Transaction
+	txn     *bitmap.Txn
+	now     time.Time
+	revises bool // it makes a revision
 
 	state       state
 	old, schema *compiled
@@ -25,16 +27,23 @@ type writer struct {
 	changes    []change
 	delta      deltaWriter
 	nesting    map[bitmap.Space][]closure.Change
+
+	tenant     string
+	audited    []change // the first few that it has made
+	privileged string   // why it needs approval, if it does
+	forgotten  []forgotten
 }
 
-func newWriter(b *bitmap.Batch, d *draft, tx *Transaction, now time.Time) *writer {
-	w := &writer{tx: tx, state: *d.state, old: d.schema, schema: d.schema}
+func newWriter(b *bitmap.Batch, name string, d *draft, tx *Transaction, now time.Time) *writer {
+	w := &writer{tenant: name, tx: tx, state: *d.state, old: d.schema, schema: d.schema}
 	if tx.Fork {
 		w.state.forks = append(slices.Clip(w.state.forks), fork{w.state.Epoch, w.state.Revision})
 		w.state.Epoch = now.UnixNano()
 	}
-	w.state.Revision++
-	w.state.time = now.Round(0)
+	if w.now, w.revises = now.Round(0), tx.revises() || w.state.Revision == 0; w.revises {
+		w.state.Revision++
+		w.state.time = w.now
+	}
 	if tx.Sequence != 0 {
 		w.state.Sequence, w.state.sequenced = tx.Sequence, w.state.Revision
 	}
@@ -43,27 +52,62 @@ func newWriter(b *bitmap.Batch, d *draft, tx *Transaction, now time.Time) *write
 	return w
 }
 
-func (w *writer) run() error {
-	size := w.state.tuples
-	for _, step := range []func() error{
-		w.checkPreconditions,
-		w.replaceSchema,
-		w.resolveUpdates,
-		w.resolveDeletion,
-		w.writeChanges,
-		w.checkOrphans,
-		w.maintainClosures,
-	} {
+func inTurn(steps ...func() error) error {
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
 	}
+	return nil
+}
+
+// commit runs the transaction, and adds it to its batch or takes it back.
+func (w *writer) commit() error {
+	err := inTurn(w.recordEvents, w.revise, w.keepProposals, w.erase)
+	if err != nil {
+		w.txn.Abort()
+		return w.blame(err)
+	}
+	if len(w.forgotten) > 0 {
+		setCounter(w.txn, forgettingsCounter, counter(&w.txn.Reader, forgettingsCounter)+1)
+	}
+	return w.blame(w.txn.Commit())
+}
+
+// blame puts a failure to read first, since a refusal that rests on one is no refusal.
+func (w *writer) blame(err error) error {
+	if readErr := w.txn.Err(); errors.Is(readErr, bitmap.ErrFull) || errors.Is(readErr, bitmap.ErrTooLarge) {
+		return refuse(OverLimit, "%v", readErr)
+	} else if readErr != nil {
+		return readErr
+	}
+	return err
+}
+
+func (w *writer) revise() error {
+	if !w.revises {
+		return nil
+	}
+	size := w.state.tuples
+	if err := inTurn(w.change, w.requireApproval, w.sweep); err != nil {
+		return err
+	}
 	if limit := w.tx.MaxSize; limit != 0 && w.state.tuples > max(limit, size) {
 		return refuse(OverQuota, "the tenant would have %d tuples, and its quota is %d", w.state.tuples, limit)
 	}
-	w.delta.finish(w.txn, w.tx.Author.Metadata)
+	w.keepSchema()
+	w.recordChange()
 	w.txn.SetValue(metaSpace, stateValue, 0, w.state.encode())
 	return nil
+}
+
+// change is the part of a transaction that a trial has too.
+func (w *writer) change() error {
+	err := inTurn(w.checkPreconditions, w.replaceSchema, w.resolveUpdates, w.resolveDeletion, w.writeChanges, w.checkOrphans, w.maintainClosures)
+	if err == nil {
+		w.delta.finish(w.txn, w.tx.Author.Metadata)
+	}
+	return err
 }
 
 // maxPassedOver bounds the objects and expired tuples that a transaction's

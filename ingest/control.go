@@ -66,46 +66,56 @@ func (f *Feed) Retry(ctx context.Context, tenant string, repairs ...*index.Trans
 // Skip has a halted tenant go on without what it is halted on. For a gap that is
 // the missing entries, and the record after them is applied. For expired records
 // it is all of those. Otherwise it is the one record. Repairs are as for Retry.
-func (f *Feed) Skip(ctx context.Context, tenant string, repairs ...*index.Transaction) (h *Halt, err error) {
+// The skip is in the tenant's audit log, from the same commit.
+func (f *Feed) Skip(ctx context.Context, tenant string, by index.Author, repairs ...*index.Transaction) (h *Halt, err error) {
 	err = f.steer(ctx, tenant, func(p *progress, b *backlog, v index.View) ([]*index.Transaction, error) {
 		if h, err = resume(tenant, b); err != nil {
 			return nil, err
 		}
-		sequence := v.Version().Sequence
-		for _, tx := range repairs {
-			tx.Origin, sequence = index.Origin{Source: p.Source}, max(sequence, tx.Sequence)
+		transactions, err := f.skip(ctx, p, tenant, b, h, v.Version().Sequence, repairs)
+		if tenant != BadKey {
+			event := index.AuditRecord{Kind: index.AuditSkip, Sequence: h.Sequence, Author: by, Detail: fmt.Sprintf("%s, at %v: %s", h.Kind, h.Position(), h.Cause)}
+			transactions = append(transactions, &index.Transaction{Events: []index.AuditRecord{event}})
 		}
-		if h.Kind == HaltLost {
-			return repairs, nil
-		}
-		mark := b.Bookmarks[h.Partition]
-		defer func() { b.Bookmarks[h.Partition] = mark }()
-		switch {
-		case h.Kind == HaltGap:
-			return append(repairs, p.jump(tenant, h.Sequence-1).Transactions...), nil
-		case h.Kind == HaltExpired:
-			e, err := f.extent(ctx)
-			if err != nil {
-				return nil, err
-			} else if int(h.Partition) < len(e.first) {
-				mark.Offset = max(mark.Offset, e.first[h.Partition])
-			}
-			if tenant == BadKey {
-				return nil, nil
-			}
-			return append(repairs, p.jump(tenant, 0).Transactions...), nil
-		case h.Sequence == sequence+1 && tenant != BadKey:
-			repairs = append(repairs, p.jump(tenant, h.Sequence).Transactions...)
-		case h.Sequence == 0 && h.Kind == HaltMalformed && len(repairs) == 0 && tenant != BadKey:
-			b.Forgiven = max(b.Forgiven, sequence) + 1
-		}
-		mark.Offset++
-		return repairs, nil
+		return transactions, err
 	})
 	if err == nil {
 		f.logger.Warn("a tenant skipped past its halt", "tenant", tenant, "at", h.Position().String(), "cause", h.Cause)
 	}
 	return h, err
+}
+
+// skip moves a backlog past a halt, and returns the transactions that go with that.
+func (f *Feed) skip(ctx context.Context, p *progress, tenant string, b *backlog, h *Halt, sequence uint64, repairs []*index.Transaction) ([]*index.Transaction, error) {
+	for _, tx := range repairs {
+		tx.Origin, sequence = index.Origin{Source: p.Source}, max(sequence, tx.Sequence)
+	}
+	if h.Kind == HaltLost {
+		return repairs, nil
+	}
+	mark := b.Bookmarks[h.Partition]
+	defer func() { b.Bookmarks[h.Partition] = mark }()
+	switch {
+	case h.Kind == HaltGap:
+		return append(repairs, p.jump(tenant, h.Sequence-1).Transactions...), nil
+	case h.Kind == HaltExpired:
+		e, err := f.extent(ctx)
+		if err != nil {
+			return nil, err
+		} else if int(h.Partition) < len(e.first) {
+			mark.Offset = max(mark.Offset, e.first[h.Partition])
+		}
+		if tenant == BadKey {
+			return nil, nil
+		}
+		return append(repairs, p.jump(tenant, 0).Transactions...), nil
+	case h.Sequence == sequence+1 && tenant != BadKey:
+		repairs = append(repairs, p.jump(tenant, h.Sequence).Transactions...)
+	case h.Sequence == 0 && h.Kind == HaltMalformed && len(repairs) == 0 && tenant != BadKey:
+		b.Forgiven = max(b.Forgiven, sequence) + 1
+	}
+	mark.Offset++
+	return repairs, nil
 }
 
 // Start hands a tenant to the feed, as one that was loaded from a file. It counts

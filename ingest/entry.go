@@ -85,6 +85,7 @@ func explainJSON(err error) error {
 // the deletions, and an [*index.Error] counts them so.
 func (e *Entry) Transaction() (*index.Transaction, error) {
 	tx := &index.Transaction{Sequence: e.Sequence, Schema: e.Schema, Updates: make([]index.Update, 0, len(e.Touch)+len(e.Delete))}
+	tx.Author = index.Author{Actor: e.Actor, Reason: e.Reason, Stated: e.Time}
 	for op, tuples := range [...][]string{index.Touch: e.Touch, index.Delete: e.Delete} {
 		for _, text := range tuples {
 			tuple, err := index.ParseTuple(text)

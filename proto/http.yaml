@@ -32,3 +32,21 @@ http:
     - {selector: rosette.v1.ClusterService.DrainNode, post: "/v1/cluster/nodes/{id}/drain", body: "*"}
     - {selector: rosette.v1.ClusterService.RemoveNode, delete: "/v1/cluster/nodes/{id}"}
     - {selector: rosette.v1.ClusterService.Verify, post: "/v1/cluster/verify", body: "*"}
+    - {selector: rosette.v1.KeyService.GetCaller, get: "/v1/caller"}
+    - {selector: rosette.v1.AuditService.ListAuditRecords, post: "/v1/audit/records", body: "*"}
+    - {selector: rosette.v1.AuditService.DownloadAudit, post: "/v1/audit/download", body: "*"}
+    - {selector: rosette.v1.AuditService.VerifyAudit, post: "/v1/audit/verify", body: "*"}
+    - {selector: rosette.v1.AuditService.EraseSubject, post: "/v1/audit/erase", body: "*"}
+    - {selector: rosette.v1.ReviewService.Simulate, post: "/v1/simulate", body: "*"}
+    - {selector: rosette.v1.ReviewService.Diff, post: "/v1/diff", body: "*"}
+    - {selector: rosette.v1.ReviewService.ListProposals, get: "/v1/proposals"}
+    - {selector: rosette.v1.ReviewService.DecideProposal, post: "/v1/proposals/{id}", body: "*"}
+    - {selector: rosette.v1.SchemaService.ReadSchemaHistory, get: "/v1/schemas"}
+    - {selector: rosette.v1.SchemaService.RollBackSchema, post: "/v1/schemas/rollback", body: "*"}
+    - {selector: rosette.v1.SchemaService.GetShadowReport, get: "/v1/shadow"}
+    - {selector: rosette.v1.SchemaService.SetShadow, put: "/v1/shadow", body: "*"}
+    - {selector: rosette.v1.SchemaService.PublishVersion, post: "/v1/versions", body: "*"}
+    - {selector: rosette.v1.SchemaService.ListVersions, get: "/v1/versions"}
+    - {selector: rosette.v1.SchemaService.SetDefaultVersion, put: "/v1/versions/default", body: "*"}
+    - {selector: rosette.v1.SchemaService.ApplyVersion, post: "/v1/versions/{version}/apply", body: "*"}
+    - {selector: rosette.v1.SchemaService.PinTenant, put: "/v1/tenants/{tenant}/pin", body: "*"}

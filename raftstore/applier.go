@@ -53,7 +53,7 @@ func (a *applier) apply(position uint64, data []byte) (any, error) {
 	}
 	outcomes := make([]Outcome, len(command.Writes))
 	for ; int(at.Write) < len(command.Writes); at.Write, at.Transaction = at.Write+1, 0 {
-		if err := a.write(command.Writes[at.Write], time.Unix(0, command.Time), &at, &outcomes[at.Write]); err != nil {
+		if err := a.write(&command, &at, &outcomes[at.Write]); err != nil {
 			return nil, err
 		}
 	}
@@ -76,7 +76,8 @@ func (a *applier) set(position uint64, records []*logpb.Record) error {
 	return nil
 }
 
-func (a *applier) write(w *logpb.Write, now time.Time, at *logpb.Progress, o *Outcome) error {
+func (a *applier) write(command *logpb.Command, at *logpb.Progress, o *Outcome) error {
+	w, now := command.Writes[at.Write], time.Unix(0, command.Time)
 	for ; int(at.Transaction) < len(w.Transactions); at.Transaction++ {
 		if a.batch.Full() {
 			if err := a.commitUpTo(at); err != nil {
@@ -87,6 +88,7 @@ func (a *applier) write(w *logpb.Write, now time.Time, at *logpb.Progress, o *Ou
 		if err != nil {
 			return err
 		}
+		copy(tx.Seed[:], command.Seed)
 		result, err := a.batch.Apply(w.Tenant, tx, now)
 		if errors.As(err, &o.Refusal) {
 			at.Refused = true

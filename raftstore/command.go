@@ -3,6 +3,7 @@ package raftstore
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -112,8 +113,10 @@ func (s *Shard) Propose(ctx context.Context, command []byte) ([]Outcome, error) 
 		s.pending.Add(-size)
 		return nil, fmt.Errorf("%w: too many writes are waiting", ErrOverloaded)
 	}
-	// A message's fields may come in any order, so the time can go on the end.
-	stamp, err := (&logpb.Command{Time: time.Now().UnixNano()}).MarshalVT()
+	// A message's fields may come in any order, so these can go on the end.
+	seed := make([]byte, len(index.Transaction{}.Seed))
+	_, _ = rand.Read(seed) // it cannot fail
+	stamp, err := (&logpb.Command{Time: time.Now().UnixNano(), Seed: seed}).MarshalVT()
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"encoding/json"
 	"errors"
 	"time"
 
@@ -46,7 +47,8 @@ func encodeTransaction(tx *index.Transaction) *logpb.Transaction {
 		Sequence: tx.Sequence, AllowGap: tx.AllowGap, Schema: tx.Schema,
 		Source: tx.Origin.Source, Record: tx.Origin.Record, Partition: tx.Origin.Partition, Offset: tx.Origin.Offset,
 		Handover: tx.Origin.Handover, Inherit: tx.Origin.Inherit, Fork: tx.Fork, MaxSize: tx.MaxSize,
-		Upstream: tx.Origin.Upstream, After: tx.Origin.After, Author: encodeAuthor(&tx.Author),
+		Upstream: tx.Origin.Upstream, After: tx.Origin.After, Author: encodeAuthor(&tx.Author), Delivery: tx.Delivery, Erase: tx.Erase,
+		Events: encodeJSON(tx.Events, len(tx.Events) > 0), Verdict: encodeJSON(tx.Verdict, tx.Verdict != nil), Sweep: encodeJSON(tx.Sweep, tx.Sweep != nil),
 		Operations: make([]byte, len(tx.Updates)), Tuples: make([]string, len(tx.Updates)),
 	}
 	for _, p := range tx.Preconditions {
@@ -71,7 +73,7 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 			Source: in.Source, Record: in.Record, Partition: in.Partition, Offset: in.Offset,
 			Handover: in.Handover, Inherit: in.Inherit, Upstream: in.Upstream, After: in.After,
 		},
-		Fork: in.Fork, MaxSize: in.MaxSize, Author: decodeAuthor(in.Author),
+		Fork: in.Fork, MaxSize: in.MaxSize, Author: decodeAuthor(in.Author), Delivery: in.Delivery, Erase: in.Erase,
 	}
 	for _, p := range in.Preconditions {
 		tx.Preconditions = append(tx.Preconditions, index.Precondition{Filter: decodeFilter(p.Filter), MustMatch: p.MustMatch})
@@ -86,7 +88,25 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 		}
 		tx.Updates[i] = index.Update{Op: index.Op(in.Operations[i]), Tuple: tuple}
 	}
-	return tx, nil
+	return tx, errors.Join(decodeJSON(in.Events, &tx.Events), decodeJSON(in.Verdict, &tx.Verdict), decodeJSON(in.Sweep, &tx.Sweep))
+}
+
+func encodeJSON[T any](value T, present bool) []byte {
+	if !present {
+		return nil
+	}
+	data, err := json.Marshal(value)
+	if err != nil {
+		panic(err) // only a time can fail, and Check has seen those
+	}
+	return data
+}
+
+func decodeJSON(data []byte, into any) error {
+	if len(data) == 0 {
+		return nil
+	}
+	return json.Unmarshal(data, into)
 }
 
 var zeroTime = time.Time{}.Unix()
@@ -96,7 +116,7 @@ func encodeAuthor(a *index.Author) *logpb.Author {
 		return nil
 	}
 	return &logpb.Author{
-		Key: a.Key, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
+		Key: a.Key, Holder: a.Holder, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
 		StatedSeconds: a.Stated.Unix() - zeroTime, StatedNanos: int32(a.Stated.Nanosecond()),
 	}
 }
@@ -106,7 +126,7 @@ func decodeAuthor(a *logpb.Author) index.Author {
 		return index.Author{}
 	}
 	return index.Author{
-		Key: a.Key, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
+		Key: a.Key, Holder: a.Holder, Address: a.Address, Actor: a.Actor, Reason: a.Reason, Metadata: a.Metadata,
 		Stated: time.Unix(a.StatedSeconds+zeroTime, int64(a.StatedNanos)).UTC(),
 	}
 }

@@ -35,28 +35,29 @@ func (s *Shard) warm() {
 // writes have paused. Raft's own trigger counts entries, whatever their size.
 //
 // While writes go on, it keeps the entries since the snapshot before, so that a
-// follower that is a little behind does not need a snapshot of its own.
+// follower that is a little behind does not need a snapshot of its own. Even a
+// small log is cut every hour, since it may name people who have been erased.
 func (s *Shard) pruneLog() {
-	const large, idleTicks = 32 << 20, 30
+	const large, idleTicks, oldTicks = 32 << 20, 30, 3600
 	var before int64
 	var cutAt uint64
-	var quiet int
+	var quiet, age int
 	s.every(time.Second, func() {
 		now, last := s.machine.unpruned.Load(), s.raft.LastIndex()
-		if quiet++; now != before {
+		if quiet, age = quiet+1, age+1; now != before {
 			before, quiet = now, 0
 		}
 		var keep uint64
 		switch alone := len(s.Members()) == 1; {
-		case now >= large && !alone:
+		case (now >= large || age >= oldTicks) && !alone:
 			keep = last - min(cutAt, last)
-		case now >= large, now >= large/128 && (quiet >= idleTicks || quiet > 0 && alone):
+		case now >= large, age >= oldTicks, now >= large/128 && (quiet >= idleTicks || quiet > 0 && alone):
 		default:
 			return
 		}
 		c := s.raft.ReloadableConfig()
 		usual := c
-		c.TrailingLogs, cutAt = keep, last
+		c.TrailingLogs, cutAt, age = keep, last, 0
 		err := s.raft.ReloadConfig(c)
 		if err == nil {
 			err = s.await(context.Background(), func() error { return s.raft.Snapshot().Error() })
@@ -113,6 +114,9 @@ func (s *Shard) collectVersions() {
 	interval := max(history/8, time.Second)
 	var last time.Time // so a node that is often restarted still collects
 	s.every(min(interval, time.Minute), func() {
+		if err := s.db.Scrub(s.machine.stopped); err != nil && s.Err() == nil {
+			s.config.Logger.Warn("cannot scrub erased names from the disk", "error", err)
+		}
 		if time.Since(last) < interval {
 			return
 		}

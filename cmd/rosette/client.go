@@ -40,8 +40,12 @@ func clientCommand(c *cobra.Command, run func(context.Context, *client, []string
 	f.StringVar(&target.Endpoint, "endpoint", defaultGRPCAddr, "the node's gRPC address")
 	f.StringVar(&target.Key, "key", "", "the API key (default: that of a node started from this directory)")
 	f.StringVar(&target.Tenant, "tenant", "", `the tenant, for the root key (default "default")`)
-	f.StringVar(&cl.atLeast, "at-least", "", "read at this `bound` or later: a token, seq:42 or kafka:3:1007")
+	f.StringVar(&cl.atLeast, "at-least", "", "read at this `bound` or later: a token, rev:17, seq:42 or kafka:3:1007")
 	f.StringVar(&cl.at, "at", "", "read at exactly this `bound`")
+	if f.Lookup("actor") == nil {
+		f.StringVar(&target.Actor, "actor", "", "who is doing this, for the audit log")
+	}
+	f.StringVar(&target.Reason, "reason", "", "why, for the audit log")
 	secure := f.Bool("tls", false, "connect over TLS; implied by --tls-ca")
 	caFile := f.String("tls-ca", "", "the `file` of the node's authority (default: the system's)")
 	f.BoolVar(&cl.asJSON, "json", false, "print JSON, one object a line")

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"strconv"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
@@ -76,4 +77,12 @@ func (p *peerFlags) dial() (_ *remote.Conn, err error) {
 		}
 	}
 	return remote.Dial(p.Target)
+}
+
+func parseNumber(argument string) (uint64, error) {
+	n, err := strconv.ParseUint(argument, 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a number", argument)
+	}
+	return n, nil
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -56,7 +55,7 @@ func runKeyList(ctx context.Context, cl *client, _ []string) error {
 	t := cl.table("ID", "TENANT", "ROLE", "CREATED", "NOTE")
 	for _, k := range r.Keys {
 		role := strings.ToLower(strings.TrimPrefix(k.Role.String(), rolePrefix))
-		t.row(k, k.Id, k.Tenant, role, k.Created.AsTime().Format(time.RFC3339), strconv.Quote(k.Note))
+		t.row(k, k.Id, k.Tenant, role, moment(k.Created), strconv.Quote(k.Note))
 	}
 	return t.end()
 }

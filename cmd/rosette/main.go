@@ -62,6 +62,7 @@ Commands exit with 0 on success, 1 when the answer is no, and 2 on an error.`,
 	}{
 		{"Ask", []*cobra.Command{checkCommand(), explainCommand(), listCommand(), whoCommand(), compareCommand()}},
 		{"Change", []*cobra.Command{importCommand(), exportCommand(), produceCommand(), validateCommand()}},
+		{"Review", []*cobra.Command{simulateCommand(), diffCommand(), proposalCommand(), schemaCommand(), auditCommand()}},
 		{"Run", []*cobra.Command{
 			demoCommand(), serveCommand(), statusCommand(), ingestCommand(), tenantCommand(), keyCommand(),
 			nodeCommand(), shardCommand(), verifyCommand(), backupCommand(), restoreCommand(), certsCommand(),
@@ -88,11 +89,15 @@ func environmentName(flag string) string {
 	return "ROSETTE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
+// notFromEnvironment annotates a flag whose name means something else there.
+const notFromEnvironment = "not-from-environment"
+
 // readEnvironment fills in the flags that were not given.
 func readEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := environmentName(f.Name)
-		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" && f.Name != "version" {
+		_, ignored := f.Annotations[notFromEnvironment]
+		if value := os.Getenv(name); value != "" && !ignored && !f.Changed && f.Name != "help" && f.Name != "version" {
 			if bad := flags.Set(f.Name, value); bad != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", name, bad))
 			}

@@ -4,12 +4,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 )
 
 // A failure to write to a client's output is reported when that is flushed.
@@ -81,3 +84,13 @@ func count(n int, one, many string) string {
 	}
 	return humanize.Comma(int64(n)) + " " + many
 }
+
+// plain makes what users wrote safe to print on a terminal, on one line.
+func plain(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+func moment(t *timestamppb.Timestamp) string { return t.AsTime().Format(time.RFC3339) }

@@ -73,6 +73,7 @@ func serveCommand() *cobra.Command {
 	f.DurationVar(&s.MaxStaleness, "max-staleness", cluster.DefaultMaxStaleness, "how long a replica or a feed may be out of touch and still answer")
 	f.DurationVar(&s.DecisionTTL, "decision-ttl", 5*time.Second, "the longest that callers are told to cache an answer")
 	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
+	f.Float64Var(&s.AuditSample, "audit-sample", service.DefaultAuditSample, "the share of checks to record in the audit log, beside all that are sensitive")
 	f.TextVar(&s.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
 
 	f.StringVar(&s.ID, "node-id", "", "the node's name in its cluster (default: the one it has, or n1)")
@@ -102,6 +103,8 @@ func (s *serveFlags) complete() (err error) {
 	switch s.Query = s.role == "query"; {
 	case !s.Query && s.role != "replica":
 		return fmt.Errorf("--role must be replica or query, and not %q", s.role)
+	case !(s.AuditSample >= 0 && s.AuditSample <= 1):
+		return errors.New("--audit-sample must be from 0 to 1")
 	case s.History <= 0 || s.MaxStaleness <= 0 || s.MaxRequests <= 0 || s.Shards <= 0 || s.Replicas <= 0:
 		return errors.New("--history, --max-staleness, --max-requests, --shards and --replicas must be positive")
 	}

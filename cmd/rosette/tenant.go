@@ -98,7 +98,11 @@ func runTenantList(ctx context.Context, cl *client, _ []string) error {
 	}
 	t := cl.table("TENANT", "SHARD", "MAX TUPLES", "MAX RATE", "")
 	for _, tenant := range r.Tenants {
-		t.row(tenant, tenant.Name, fmt.Sprint(tenant.Shard), limit(float64(tenant.Quota.GetTuples())), limit(tenant.Quota.GetRate()), tenant.Closed)
+		state := tenant.Closed
+		if tenant.Pinned && state == "" {
+			state = "pinned"
+		}
+		t.row(tenant, tenant.Name, fmt.Sprint(tenant.Shard), limit(float64(tenant.Quota.GetTuples())), limit(tenant.Quota.GetRate()), state)
 	}
 	return t.end()
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func (s *scenario) try(key string, request proto.Message) reply {
@@ -76,7 +76,7 @@ func (s *scenario) object(text string) *structpb.Struct {
 func (s *scenario) relationship(text string) *v1.Relationship {
 	t, err := index.ParseTuple(text)
 	nodetest.Check(s.t, err)
-	r := &v1.Relationship{Resource: remote.Object(t.Object), Relation: t.Relation, Subject: remote.Subject(t.Subject)}
+	r := &v1.Relationship{Resource: zed.Object(t.Object), Relation: t.Relation, Subject: zed.Subject(t.Subject)}
 	if t.Caveat != "" {
 		r.OptionalCaveat = &v1.ContextualizedCaveat{CaveatName: t.Caveat, Context: s.object(t.Context)}
 	}
@@ -106,5 +106,5 @@ func (s *scenario) asking(question, context string) *v1.CheckPermissionRequest {
 
 // fresh is the bound that sees every write of the scenario.
 func (s *scenario) fresh() *v1.Consistency {
-	return remote.AtLeast(s.commits[len(s.commits)-1].token.Token)
+	return zed.AtLeast(s.commits[len(s.commits)-1].token.Token)
 }

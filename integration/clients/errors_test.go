@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func (s *scenario) errors() {
@@ -18,7 +18,7 @@ func (s *scenario) errors() {
 		return &v1.WriteSchemaRequest{Schema: strings.Replace(schema, from, to, 1)}
 	}
 	badID, badToken := s.asking(tuple, ""), s.asking(tuple, "")
-	badID.Resource.ObjectId, badToken.Consistency = "a b", remote.AtLeast("nonsense")
+	badID.Resource.ObjectId, badToken.Consistency = "a b", zed.AtLeast("nonsense")
 	for _, test := range []struct {
 		what    string
 		request proto.Message

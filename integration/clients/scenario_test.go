@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 // A scenario is one client's conversation with an empty server. All that it
@@ -107,7 +107,7 @@ func answer(p v1.CheckPermissionResponse_Permissionship, info *v1.PartialCaveatI
 	if p == v1.CheckPermissionResponse_PERMISSIONSHIP_UNSPECIFIED {
 		return "nothing"
 	}
-	return fmt.Sprint(remote.Access(p), " ", info.GetMissingRequiredContext())
+	return fmt.Sprint(zed.Access(p), " ", info.GetMissingRequiredContext())
 }
 
 func (s *scenario) check() {
@@ -116,7 +116,7 @@ func (s *scenario) check() {
 		s.want(q.question+q.context, answer(r.Permissionship, r.PartialCaveatInfo), q.want)
 	}
 	past := s.asking("doc:a#view@user:joe", "")
-	past.Consistency = remote.At(s.commits[0].token.Token)
+	past.Consistency = zed.At(s.commits[0].token.Token)
 	r := one[v1.CheckPermissionResponse](s, past)
 	s.want("before the deletion", answer(r.Permissionship, r.PartialCaveatInfo), "allowed []")
 }
@@ -168,7 +168,7 @@ func (s *scenario) resources() {
 			Consistency: s.fresh(), ResourceObjectType: "doc", Permission: "view", Subject: s.relationship("doc:a#view@user:ann").Subject,
 			OptionalLimit: 2, OptionalCursor: cursor,
 		}) {
-			results, next = append(results, fmt.Sprint(r.ResourceObjectId, " ", remote.LookupAccess(r.Permissionship))), r.AfterResultCursor
+			results, next = append(results, fmt.Sprint(r.ResourceObjectId, " ", zed.LookupAccess(r.Permissionship))), r.AfterResultCursor
 		}
 		return results, next
 	})
@@ -185,7 +185,7 @@ func (s *scenario) subjects() {
 			Consistency: s.fresh(), Resource: &v1.ObjectReference{ObjectType: "doc", ObjectId: "a"}, Permission: "view", SubjectObjectType: "user",
 			OptionalConcreteLimit: size, OptionalCursor: cursor,
 		}) {
-			results, next = append(results, fmt.Sprint(r.Subject.GetSubjectObjectId(), " ", remote.LookupAccess(r.Subject.GetPermissionship()))), r.AfterResultCursor
+			results, next = append(results, fmt.Sprint(r.Subject.GetSubjectObjectId(), " ", zed.LookupAccess(r.Subject.GetPermissionship()))), r.AfterResultCursor
 		}
 		return results, next
 	})

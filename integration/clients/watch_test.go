@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/zed"
 )
 
 func (s *scenario) watch() {
@@ -30,7 +30,7 @@ func (s *scenario) watch() {
 		// Tokens are opaque, so each is known by what a read at it sees.
 		for token, want := range map[*v1.ZedToken]string{events[len(events)-2].ChangesThrough: "allowed []", checkpoint: "denied []"} {
 			q := s.asking("doc:a#view@user:joe", "")
-			q.Consistency = remote.At(token.GetToken())
+			q.Consistency = zed.At(token.GetToken())
 			r := one[v1.CheckPermissionResponse](s, q)
 			s.want("at a watch's token", answer(r.Permissionship, r.PartialCaveatInfo), want)
 		}

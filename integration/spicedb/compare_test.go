@@ -78,7 +78,9 @@ func compare(t *testing.T, send transport) string {
 	rosette := session{endpoint: endpoint{node.GRPCAddr, node.HTTPAddr, node.Key}, send: send}
 	var ask func(*testing.T, row) outcome
 	if peerBinary != "" {
-		ask = (&session{endpoint: startPeer(t), send: send}).call
+		peer := newEndpoint(t)
+		peer.startPeer(t)
+		ask = (&session{endpoint: peer, send: send}).call
 	} else {
 		answers := recordedAnswers(t)
 		ask = func(_ *testing.T, r row) outcome { return answers[r.id()] }

@@ -26,11 +26,14 @@ var childAttributes *syscall.SysProcAttr
 // An endpoint is a server of SpiceDB's API.
 type endpoint struct{ grpcAddr, httpAddr, key string }
 
-// startPeer starts a SpiceDB on loopback that stops with the test, and waits until
+func newEndpoint(t *testing.T) endpoint {
+	return endpoint{nodetest.FreeAddr(t), nodetest.FreeAddr(t), "peer-key"}
+}
+
+// startPeer starts a SpiceDB that is killed by stop or with the test, and waits until
 // it answers. Its store is in memory unless the flags choose another.
-func startPeer(t *testing.T, flags ...string) endpoint {
+func (e endpoint) startPeer(t *testing.T, flags ...string) (stop func()) {
 	t.Helper()
-	e := endpoint{nodetest.FreeAddr(t), nodetest.FreeAddr(t), "peer-key"}
 	peer := exec.Command(peerBinary, append([]string{
 		"serve", "--skip-release-check", "--telemetry-endpoint=", "--metrics-enabled=false", "--log-level", "warn",
 		"--grpc-addr", e.grpcAddr, "--grpc-preshared-key", e.key, "--http-enabled", "--http-addr", e.httpAddr,
@@ -44,9 +47,12 @@ func startPeer(t *testing.T, flags ...string) endpoint {
 		exit = peer.Wait()
 		close(exited)
 	}()
-	t.Cleanup(func() {
+	stop = func() {
 		_ = peer.Process.Kill() // it may have exited
-		if <-exited; t.Failed() {
+		<-exited
+	}
+	t.Cleanup(func() {
+		if stop(); t.Failed() {
 			t.Logf("SpiceDB's log ends:\n%s", log.Bytes()[max(0, log.Len()-2000):])
 		}
 	})
@@ -62,5 +68,5 @@ func startPeer(t *testing.T, flags ...string) endpoint {
 		}
 		return nil
 	})
-	return e
+	return stop
 }

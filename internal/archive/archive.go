@@ -26,6 +26,7 @@ type Kind byte
 // The kinds of frame.
 const (
 	Header Kind = 'H' // the first: JSON about the backup
+	Schema Kind = 'S' // JSON of a published schema
 	Tenant Kind = 'T' // JSON about a tenant, whose parcels follow
 	Parcel Kind = 'P'
 	End    Kind = 'E'

@@ -22,13 +22,15 @@ type backupHeader struct {
 	Taken time.Time `json:"taken"`
 	// Place is a point in the topic before the first record of any tenant that
 	// is too new for the backup.
-	Place []byte `json:"place,omitempty"`
+	Place   []byte  `json:"place,omitempty"`
+	Rollout Rollout `json:"rollout,omitzero"`
 }
 
 // A backedTenant is the frame before a tenant's parcels.
 type backedTenant struct {
 	Name    string `json:"name"`
 	Quota   Quota  `json:"quota"`
+	Pinned  bool   `json:"pinned,omitempty"`
 	Keys    []*Key `json:"keys,omitempty"`
 	Handoff []byte `json:"handoff,omitempty"` // its place in the topic
 }
@@ -60,7 +62,12 @@ func (n *Node) Backup(ctx context.Context, w io.Writer, stale bool) (missing []s
 	for _, k := range catalog.keys("") {
 		keys[k.Tenant] = append(keys[k.Tenant], k)
 	}
-	if err := b.out.Write(archive.Header, encode("", header).Value); err != nil {
+	header.Rollout = catalog.rollout()
+	err = b.out.Write(archive.Header, encode("", header).Value)
+	for version := uint64(1); version <= header.Rollout.Latest && err == nil; version++ {
+		err = b.out.Write(archive.Schema, encode("", catalog.schema(version)).Value)
+	}
+	if err != nil {
 		return nil, err
 	}
 	for _, listed := range catalog.tenants() {
@@ -139,7 +146,7 @@ func (n *Node) copyTenant(ctx context.Context, request copyRequest, emit func(ar
 			return err
 		}
 	}
-	backed, before := backedTenant{Name: t.Name, Quota: t.Quota, Keys: request.Keys}, r.home(t.Name)
+	backed, before := backedTenant{Name: t.Name, Quota: t.Quota, Pinned: t.Pinned, Keys: request.Keys}, r.home(t.Name)
 	if backed.Handoff, err = r.feed.Handoff(t.Name); err != nil {
 		return err
 	}

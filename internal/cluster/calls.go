@@ -16,10 +16,11 @@ import (
 
 // The calls between nodes. Requests and responses are JSON, or plain bytes.
 var (
-	joinCall    call[NodeInfo, struct{}]
-	stateCall   call[struct{}, nodeState]
-	refreshCall call[struct{}, struct{}]
-	verifyCall  call[verification, map[string]verdict]
+	joinCall     call[NodeInfo, struct{}]
+	stateCall    call[struct{}, nodeState]
+	refreshCall  call[struct{}, struct{}]
+	findingsCall call[struct{}, []Finding]
+	verifyCall   call[verification, map[string]verdict]
 
 	proposeCall    leaderCall[[]byte, []raftstore.Outcome]
 	barrierCall    leaderCall[struct{}, barrier]
@@ -36,6 +37,7 @@ func init() {
 	joinCall = call[NodeInfo, struct{}]{"/join", (*Node).admit}
 	stateCall = call[struct{}, nodeState]{"/state", (*Node).describe}
 	refreshCall = call[struct{}, struct{}]{"/refresh", (*Node).refresh}
+	findingsCall = call[struct{}, []Finding]{"/findings", (*Node).localFindings}
 	verifyCall = call[verification, map[string]verdict]{"/verify", (*Node).verifyReplica}
 
 	proposeCall = leaderCall[[]byte, []raftstore.Outcome]{"/propose", (*Replica).Propose, false}
@@ -51,7 +53,7 @@ func init() {
 func (n *Node) handlers() *http.ServeMux {
 	mux := http.NewServeMux()
 	for _, c := range []interface{ register(*Node, *http.ServeMux) }{
-		joinCall, stateCall, refreshCall, verifyCall,
+		joinCall, stateCall, refreshCall, findingsCall, verifyCall,
 		proposeCall, barrierCall, membersCall, recordCall, committedCall, steerCall, feedStatusCall, revisionsCall,
 	} {
 		c.register(n, mux)

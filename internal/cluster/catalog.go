@@ -79,5 +79,6 @@ func (n *Node) spread(ctx context.Context) {
 
 func (n *Node) refresh(ctx context.Context, _ struct{}) (struct{}, error) {
 	_, err := n.syncCatalog(ctx)
+	n.adoptShadow()
 	return struct{}{}, err
 }

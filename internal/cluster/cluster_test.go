@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
@@ -73,7 +74,7 @@ func TestIsolatedNodeStopsAnswering(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 3, cluster.Config{})
 	token := f.create("n1", "acme", 1)
-	_, secret, err := f.nodes["n1"].Cluster.CreateKey(f.context(), "acme", cluster.Reader, "")
+	_, secret, err := f.nodes["n1"].Cluster.CreateKey(f.context(), "acme", cluster.Reader, "", index.Author{})
 	check(t, err)
 	root, reader := f.at("n3", "acme"), nodetest.Dial(t, remote.Target{Endpoint: f.nodes["n3"].GRPCAddr, Key: secret})
 	reader.Want(viewA, zed.AtLeast(token), allowed)

@@ -82,7 +82,7 @@ func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.C
 		if t, h := s.node.Tenant(name), decode[home](stored); t == nil || t.Shard != s.id || t.Closed != "" {
 			continue
 		} else if h.vacant(t) {
-			command.Expect, command.Set = append(command.Expect, stored.Unchanged()), append(command.Set, t.activeHome())
+			s.node.addSettling(&command, t, stored)
 		}
 		claims[name] = ingest.Hold
 	}

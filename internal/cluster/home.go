@@ -3,7 +3,9 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
@@ -54,9 +56,20 @@ func (n *Node) settle(ctx context.Context, t *Tenant) (bool, error) {
 	if h := decode[home](stored); !h.vacant(t) {
 		return h.State == active && h.Incarnation == t.Incarnation, nil
 	}
-	_, err = n.do(ctx, t.Shard, raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{t.activeHome()}})
+	var command raftstore.Command
+	n.addSettling(&command, t, stored)
+	_, err = n.do(ctx, t.Shard, command)
 	if errors.Is(err, raftstore.ErrConflict) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// addSettling adds to a command a tenant's first home, and its first schema.
+func (n *Node) addSettling(command *raftstore.Command, t *Tenant, vacant raftstore.Record) {
+	command.Expect, command.Set = append(command.Expect, vacant.Unchanged()), append(command.Set, t.activeHome())
+	if s := n.replica(catalogShard).schema(t.FirstSchema); s != nil {
+		tx := &index.Transaction{Schema: s.Text, Author: index.Author{Reason: fmt.Sprintf("version %d, the default", s.Version)}}
+		command.Writes = append(command.Writes, raftstore.Write{Tenant: t.Name, Transactions: []*index.Transaction{tx}})
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -36,7 +37,13 @@ type Key struct {
 	Role        Role      `json:"role"`
 	Note        string    `json:"note,omitempty"`
 	Created     time.Time `json:"created"`
+	// Holder is the id of the first of its makers that the root key made, unless
+	// that is itself. Whoever has one of a holder's keys can have another.
+	Holder string `json:"holder,omitempty"`
 }
+
+// RootKey stands where the root key's id would.
+const RootKey = "root"
 
 // A key's text is keyPrefix, its id, an underscore and its secret.
 const (
@@ -46,13 +53,16 @@ const (
 )
 
 // CreateKey makes a key for a tenant, and returns its text, which is not kept.
-func (n *Node) CreateKey(ctx context.Context, tenant string, role Role, note string) (*Key, string, error) {
+func (n *Node) CreateKey(ctx context.Context, tenant string, role Role, note string, by index.Author) (*Key, string, error) {
 	if role < Reader || role > Admin {
 		return nil, "", refuse(index.Malformed, "a key's role is reader, writer or admin")
 	} else if len(note) > maxNote {
 		return nil, "", refuse(index.OverLimit, "a key's note may have at most %d bytes", maxNote)
 	}
 	k := &Key{ID: strings.ToLower(rand.Text()[:12]), Tenant: tenant, Role: role, Note: note, Created: time.Now().UTC()}
+	if by.Holder != RootKey {
+		k.Holder = by.Holder
+	}
 	text := keyPrefix + k.ID + "_" + rand.Text()
 	hash := sha256.Sum256([]byte(text))
 	err := n.changeCatalog(ctx, func(catalog *Replica) (raftstore.Command, error) {
@@ -64,13 +74,15 @@ func (n *Node) CreateKey(ctx context.Context, tenant string, role Role, note str
 		}
 		k.Hash, k.Incarnation = hash[:], t.Incarnation
 		return raftstore.Command{
-			Expect: []raftstore.Record{stored.Unchanged(), {Name: keyRecord + k.ID}}, Set: []raftstore.Record{encode(keyRecord+k.ID, k)},
+			Expect: []raftstore.Record{stored.Unchanged(), {Name: keyRecord + k.ID}},
+			Set:    []raftstore.Record{encode(keyRecord+k.ID, k), k.event("created", by)},
 		}, nil
 	})
 	if err != nil {
 		return nil, "", err
 	}
 	n.spread(ctx)
+	_ = n.deliver(ctx) // or it is tried again
 	return k, text, nil
 }
 
@@ -95,17 +107,26 @@ func (r *Replica) keys(tenant string) []*Key {
 }
 
 // RevokeKey deletes a key of a tenant, or with no tenant, of any.
-func (n *Node) RevokeKey(ctx context.Context, tenant, id string) error {
+func (n *Node) RevokeKey(ctx context.Context, tenant, id string, by index.Author) error {
 	err := n.changeCatalog(ctx, func(catalog *Replica) (raftstore.Command, error) {
-		if k := read[Key](catalog, keyRecord+id); k == nil || tenant != "" && k.Tenant != tenant {
+		stored := catalog.Record(keyRecord + id)
+		k := decode[Key](stored)
+		if k == nil || tenant != "" && k.Tenant != tenant {
 			return raftstore.Command{}, refuse(NotFound, "there is no key with the id %.20q", id)
 		}
-		return raftstore.Command{Set: []raftstore.Record{{Name: keyRecord + id}}}, nil
+		return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{{Name: stored.Name}, k.event("revoked", by)}}, nil
 	})
 	if err == nil {
 		n.spread(ctx)
+		_ = n.deliver(ctx) // or it is tried again
 	}
 	return err
+}
+
+func (k *Key) event(happened string, by index.Author) raftstore.Record {
+	event := index.AuditRecord{Kind: index.AuditKey, Author: by, Detail: fmt.Sprintf("%s %v key %s", happened, k.Role, k.ID)}
+	event.Stated = time.Now().UTC()
+	return encode(outboxRecord+k.Tenant+"/"+rand.Text(), posting{k.Tenant, k.Incarnation, event})
 }
 
 // FindKey returns the key that has a text, or nil. It does not block. A node that

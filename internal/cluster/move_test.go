@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"google.golang.org/grpc/codes"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
@@ -104,7 +105,7 @@ func TestDeletedTenantLeavesNothingToItsSuccessor(t *testing.T) {
 	f := newFleet(t, 1, cluster.Config{})
 	node, c := f.nodes["n1"].Cluster, f.at("n1", "acme")
 	token := f.create("n1", "acme", 1)
-	_, secret, err := node.CreateKey(f.context(), "acme", cluster.Admin, "")
+	_, secret, err := node.CreateKey(f.context(), "acme", cluster.Admin, "", index.Author{})
 	check(t, err)
 	check(t, node.DeleteTenant(f.context(), "acme"))
 	_, err = c.Ask(viewA, zed.At(token))

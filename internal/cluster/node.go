@@ -76,6 +76,8 @@ type Node struct {
 	addresses sync.Map                         // by member; kept after it leaves the layout
 	leaders   sync.Map                         // by shard, the member that last answered as its leader
 
+	shadowing shadowing
+
 	ctx        context.Context
 	stop       context.CancelCauseFunc
 	background sync.WaitGroup
@@ -100,6 +102,7 @@ func Open(c Config) (*Node, error) {
 	}
 	n := &Node{config: c, self: self, logger: c.Logger}
 	n.replicas.Store(&map[int]*Replica{})
+	n.shadowing.samples = make(chan sample, 4096)
 	n.network, err = peer.New(c.Listen, peer.Config{Member: self.Member, Key: c.Key, TLS: c.TLS, Resolve: n.resolve, Logger: c.Logger})
 	if err != nil {
 		return nil, fmt.Errorf("listen for peers: %w", err)
@@ -111,6 +114,7 @@ func Open(c Config) (*Node, error) {
 	if err := n.openStored(); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
+	n.background.Go(n.runShadow)
 	if n.background.Go(n.run); c.Upstream != nil {
 		n.background.Go(n.sightUpstream)
 	}

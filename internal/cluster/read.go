@@ -23,6 +23,8 @@ type Bound struct {
 	Position   *ingest.Position
 	// UnlessStale holds an AtLeast to the staleness bound, as Newest always is.
 	UnlessStale bool
+	// ShardOnly keeps FullyConsistent from waiting for the source.
+	ShardOnly bool
 }
 
 func (b *Bound) mindsStaleness() bool { return b.Kind == Newest || b.UnlessStale }
@@ -190,7 +192,7 @@ func (r reading) view(ctx context.Context) (index.View, error) {
 	if !ready || !r.atHome() || b.Kind == FullyConsistent || b.mindsStaleness() && !r.fresh() {
 		err = r.catchUp(ctx)
 	}
-	if err == nil && b.Kind == FullyConsistent {
+	if err == nil && b.Kind == FullyConsistent && !b.ShardOnly {
 		err = r.awaitTopic(ctx, r.tenant.Name, r.feed.Feeds(r.tenant.Name, r.View(r.tenant.Name)))
 	}
 	if err == nil {

@@ -10,13 +10,16 @@ import (
 
 // The records of the catalog and of the shards. Each value is JSON.
 const (
-	layoutRecord = "layout"  // catalog: a Layout
-	tenantRecord = "tenant/" // catalog, by name: a Tenant
-	jobRecord    = "job/"    // catalog, by tenant: a job
-	keyRecord    = "key/"    // catalog, by id: a Key
-	seedRecord   = "seed/"   // catalog, by shard: where its feed begins
-	homeRecord   = "home/"   // shard, by tenant: a home
-	feedRecord   = "feed"    // shard: its feed's progress
+	layoutRecord  = "layout"  // catalog: a Layout
+	tenantRecord  = "tenant/" // catalog, by name: a Tenant
+	jobRecord     = "job/"    // catalog, by tenant: a job
+	keyRecord     = "key/"    // catalog, by id: a Key
+	seedRecord    = "seed/"   // catalog, by shard: where its feed begins
+	outboxRecord  = "outbox/" // catalog, by tenant and a random name: an event on its way to that one's audit log
+	schemaRecord  = "schema/" // catalog, by number: a Schema
+	rolloutRecord = "rollout" // catalog: a Rollout
+	homeRecord    = "home/"   // shard, by tenant: a home
+	feedRecord    = "feed"    // shard: its feed's progress
 )
 
 // encode returns the record that stores a value.

@@ -109,7 +109,10 @@ func (r *Replica) lead(ctx context.Context) {
 		leading, cancel := context.WithCancel(ctx)
 		var duties sync.WaitGroup
 		duties.Go(func() { r.reconcile(leading) })
-		if r.id != catalogShard {
+		if r.id == catalogShard {
+			duties.Go(func() { r.runOutbox(leading) })
+		} else {
+			duties.Go(func() { r.runSweeps(leading) })
 			duties.Go(func() { r.runFeed(leading) })
 			duties.Go(func() { r.runJobs(leading) })
 			if r.node.config.Upstream != nil {

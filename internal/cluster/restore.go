@@ -26,6 +26,8 @@ func (n *Node) Restore(ctx context.Context, r io.Reader) (tenants int, err error
 				return err
 			}
 			return n.beginFeeds(ctx, s.header.Place)
+		case kind == archive.Schema && s.header.ID != "":
+			return s.restoreSchema(ctx, payload)
 		case kind == archive.Tenant && s.header.ID != "":
 			tenants++
 			if err := s.finish(ctx); err != nil {
@@ -70,6 +72,22 @@ func (s *restoration) do(ctx context.Context, command raftstore.Command) error {
 	return err
 }
 
+// restoreSchema publishes a version again, unless the cluster has gone its own way.
+func (s *restoration) restoreSchema(ctx context.Context, payload []byte) error {
+	var schema Schema
+	if err := json.Unmarshal(payload, &schema); err != nil {
+		return err
+	}
+	return s.changeRollout(ctx, func(_ *Replica, r *Rollout) ([]raftstore.Record, error) {
+		if r.Latest+1 != schema.Version {
+			return nil, nil
+		} else if r.Latest++; schema.Version == s.header.Rollout.Default {
+			r.Default = schema.Version
+		}
+		return []raftstore.Record{schema.record()}, nil
+	})
+}
+
 func (s *restoration) begin(ctx context.Context, payload []byte) error {
 	s.tenant, s.backed, s.filled = nil, backedTenant{}, false
 	if err := json.Unmarshal(payload, &s.backed); err != nil {
@@ -78,7 +96,7 @@ func (s *restoration) begin(ctx context.Context, payload []byte) error {
 	name := s.backed.Name
 	err := s.changeCatalog(ctx, func(catalog *Replica) (command raftstore.Command, err error) {
 		if t := s.Tenant(name); t == nil {
-			err = create(catalog, Tenant{Name: name, Quota: s.backed.Quota, Closed: beingRestored, Backup: s.header.ID}, Placement{}, &command)
+			err = create(catalog, Tenant{Name: name, Quota: s.backed.Quota, Pinned: s.backed.Pinned, Closed: beingRestored, Backup: s.header.ID}, Placement{}, &command)
 		} else if t.Backup != s.header.ID && s.config.Kafka.Topic != "" {
 			err = refuse(Exists, "there already is a tenant %q, perhaps from the topic: restore into a new cluster, and give it the --kafka flags only afterwards", name)
 		} else if t.Backup != s.header.ID {

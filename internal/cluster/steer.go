@@ -15,6 +15,7 @@ import (
 type Steering struct {
 	Action   Action
 	Tenant   string
+	By       index.Author
 	Repairs  []ingest.Entry
 	Sequence uint64
 	From     []ingest.Position
@@ -88,13 +89,13 @@ func (r *Replica) steer(ctx context.Context, s Steering) (done Steered, err erro
 		if err != nil {
 			return done, err
 		}
-		repairs = append(repairs, tx)
+		tx.Author.Key, tx.Author.Address, repairs = s.By.Key, s.By.Address, append(repairs, tx)
 	}
 	switch s.Action {
 	case Retry:
 		done.Halt, err = r.feed.Retry(ctx, s.Tenant, repairs...)
 	case Skip:
-		done.Halt, err = r.feed.Skip(ctx, s.Tenant, repairs...)
+		done.Halt, err = r.feed.Skip(ctx, s.Tenant, s.By, repairs...)
 	case Start:
 		err = r.feed.Start(ctx, s.Tenant, s.Sequence, s.From...)
 	case Release:

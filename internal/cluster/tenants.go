@@ -19,6 +19,10 @@ type Tenant struct {
 	Incarnation uint64 `json:"incarnation"`
 	Shard       int    `json:"shard"`
 	Quota       Quota  `json:"quota"`
+	// FirstSchema is the published version that it starts with, if any. A Pinned
+	// tenant is left out of rollouts.
+	FirstSchema uint64 `json:"firstSchema,omitempty"`
+	Pinned      bool   `json:"pinned,omitempty"`
 
 	// Closed says why it cannot be used: it is being deleted, or restored.
 	Closed string `json:"closed,omitempty"`
@@ -113,7 +117,9 @@ func create(catalog *Replica, t Tenant, p Placement, command *raftstore.Command)
 		return err
 	}
 	// Deleting the last tenant of the name took entries of the log.
-	t.Incarnation = catalog.Applied() + 1
+	if t.Incarnation = catalog.Applied() + 1; t.Backup == "" {
+		t.FirstSchema = catalog.rollout().Default
+	}
 	command.Expect = append(command.Expect, raftstore.Record{Name: tenantRecord + t.Name})
 	command.Set = append(command.Set, encode(tenantRecord+t.Name, t))
 	return nil
@@ -128,6 +134,9 @@ func (n *Node) CreateTenant(ctx context.Context, name string, p Placement, q Quo
 		err = create(catalog, Tenant{Name: name, Quota: q}, p, &command)
 		return command, err
 	})
+	if t := n.Tenant(name); err == nil && t != nil && t.FirstSchema != 0 {
+		_, err = n.settle(ctx, t)
+	}
 	return n.Tenant(name), err
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/zed"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // A Client is a connection with shorthands, which fail the test on an error
@@ -84,6 +85,14 @@ func (c Client) Page(user string, limit uint32, cursor *v1.Cursor) (ids []string
 		ids, next = append(ids, r.ResourceObjectId), r.AfterResultCursor
 	}
 	return ids, next, nil
+}
+
+// Records returns what a filter selects of the audit log.
+func (c Client) Records(filter *rosettev1.AuditFilter) []*rosettev1.AuditRecord {
+	c.t.Helper()
+	r, err := c.Audit.ListAuditRecords(c.t.Context(), &rosettev1.ListAuditRecordsRequest{Filter: filter})
+	Check(c.t, err)
+	return r.Records
 }
 
 // DocSchema has a little of everything.

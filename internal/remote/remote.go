@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"math"
+	"net/url"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -21,6 +22,7 @@ import (
 // A Target is a node, and who is calling it.
 type Target struct {
 	Endpoint, Key, Tenant string
+	Actor, Reason         string      // for the audit log
 	TLS                   *tls.Config // nil for none
 }
 
@@ -32,6 +34,9 @@ type Conn struct {
 	Watches     v1.WatchServiceClient
 	Access      rosettev1.AccessServiceClient
 	Changelog   rosettev1.ChangelogServiceClient
+	Audit       rosettev1.AuditServiceClient
+	Review      rosettev1.ReviewServiceClient
+	Versions    rosettev1.SchemaServiceClient
 	Ingest      rosettev1.IngestServiceClient
 	Tenants     rosettev1.TenantServiceClient
 	Keys        rosettev1.KeyServiceClient
@@ -41,8 +46,12 @@ type Conn struct {
 // Dial prepares a connection, which is made at the first call.
 func Dial(t Target) (*Conn, error) {
 	sent := headers{"authorization": "Bearer " + t.Key}
-	if t.Tenant != "" {
-		sent[service.TenantHeader] = t.Tenant
+	for name, value := range map[string]string{
+		service.TenantHeader: t.Tenant, service.ActorHeader: url.PathEscape(t.Actor), service.ReasonHeader: url.PathEscape(t.Reason),
+	} {
+		if value != "" {
+			sent[name] = value
+		}
 	}
 	security := insecure.NewCredentials()
 	if t.TLS != nil {
@@ -69,6 +78,9 @@ func Dial(t Target) (*Conn, error) {
 		Watches:     v1.NewWatchServiceClient(conn),
 		Access:      rosettev1.NewAccessServiceClient(conn),
 		Changelog:   rosettev1.NewChangelogServiceClient(conn),
+		Audit:       rosettev1.NewAuditServiceClient(conn),
+		Review:      rosettev1.NewReviewServiceClient(conn),
+		Versions:    rosettev1.NewSchemaServiceClient(conn),
 		Ingest:      rosettev1.NewIngestServiceClient(conn),
 		Tenants:     rosettev1.NewTenantServiceClient(conn),
 		Keys:        rosettev1.NewKeyServiceClient(conn),

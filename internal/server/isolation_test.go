@@ -19,6 +19,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/dynamicpb"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
@@ -30,8 +31,8 @@ import (
 // The only methods that a reader may call, and the only further ones for a tenant's
 // admin. Any other that a node reports must refuse them.
 var (
-	forReaders = regexp.MustCompile(`AccessService/|/(Bulk|Experimental)?(Check|Lookup|Read|Watch|Export|Expand|Reflect|Diff|Computable|Dependent)[A-Za-z]*$`)
-	forAdmins  = regexp.MustCompile(`authzed|ChangelogService/|KeyService/|/(GetIngestStatus|ResumeIngest|StartIngest|ReleaseIngest)$`)
+	forReaders = regexp.MustCompile(`AccessService/|/GetCaller$|/(Bulk|Experimental)?(Check|Lookup|Read|Watch|Export|Expand|Reflect|Diff|Computable|Dependent)[A-Za-z]*$`)
+	forAdmins  = regexp.MustCompile(`authzed|ChangelogService/|KeyService/|AuditService/|ReviewService/|/(RollBackSchema|GetShadowReport|GetIngestStatus|ResumeIngest|StartIngest|ReleaseIngest)$`)
 )
 
 // neighbours are two tenants with the same data, on one node.
@@ -54,13 +55,13 @@ func newNeighbours(t *testing.T) *neighbours {
 	check(t, err)
 	n.cursor = cursor.Token
 	var key *cluster.Key
-	_, n.reader, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Reader, "")
+	_, n.reader, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Reader, "", index.Author{})
 	check(t, err)
-	_, n.admin, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "")
+	_, n.admin, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "", index.Author{})
 	check(t, err)
-	key, n.revoked, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "")
+	key, n.revoked, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "", index.Author{})
 	check(t, err)
-	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID))
+	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
 	return n
 }
 
@@ -207,7 +208,7 @@ func TestEveryRouteKeepsTenantsApart(t *testing.T) {
 
 func TestAnAdminCannotTouchAnotherTenantsKeys(t *testing.T) {
 	n := newNeighbours(t)
-	theirs, _, err := n.node.Cluster.CreateKey(t.Context(), "other", cluster.Reader, "")
+	theirs, _, err := n.node.Cluster.CreateKey(t.Context(), "other", cluster.Reader, "", index.Author{})
 	check(t, err)
 	c := dial(t, remote.Target{Endpoint: n.node.GRPCAddr, Key: n.admin})
 	listed, err := c.Keys.ListKeys(t.Context(), &rosettev1.ListKeysRequest{})
@@ -220,7 +221,7 @@ func TestAnAdminCannotTouchAnotherTenantsKeys(t *testing.T) {
 
 func TestAStreamEndsWithItsKey(t *testing.T) {
 	n := newNeighbours(t)
-	key, secret, err := n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Writer, "")
+	key, secret, err := n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Writer, "", index.Author{})
 	check(t, err)
 	stream, err := dial(t, remote.Target{Endpoint: n.node.GRPCAddr, Key: secret}).Changelog.Import(t.Context())
 	check(t, err)
@@ -233,6 +234,6 @@ func TestAStreamEndsWithItsKey(t *testing.T) {
 		}
 	}
 	check(t, write())
-	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID))
+	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
 	wantStatus(t, write(), codes.PermissionDenied, "no longer valid")
 }

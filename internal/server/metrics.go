@@ -37,6 +37,10 @@ func (c shardCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("replica_applied_position", "The replica's position in its shard's log.", float64(r.Applied))
 		gauge("replica_disk_bytes", "The size of the replica's index on disk.", float64(r.Bytes))
 	}
+	differences := prometheus.NewDesc("rosette_shadow_differences_total", "Sampled checks that the shadow's schema answers otherwise.", []string{"kind"}, nil)
+	allows, denials := c.node.ShadowDifferences()
+	out <- prometheus.MustNewConstMetric(differences, prometheus.CounterValue, float64(allows), "new_allow")
+	out <- prometheus.MustNewConstMetric(differences, prometheus.CounterValue, float64(denials), "new_denial")
 	if u := c.node.Upstream(""); u != nil {
 		description := prometheus.NewDesc("rosette_upstream_age_seconds", "How long ago the node last had all that the upstream held.", nil, nil)
 		out <- prometheus.MustNewConstMetric(description, prometheus.GaugeValue, seconds(u.Age()))

@@ -37,6 +37,7 @@ type Config struct {
 	GRPCAddr, HTTPAddr string
 	ClientTLS          *tls.Config // of both; nil for none
 	MaxRequests        int
+	AuditSample        float64
 	DecisionTTL        time.Duration // the longest that callers are told to cache an answer
 }
 
@@ -113,7 +114,7 @@ func (n *Node) serveGRPC(c Config) error {
 	}
 	n.GRPCAddr = listener.Addr().String()
 	forwarder := rpc.NewForwarder(n.Cluster)
-	n.service = service.New(n.Cluster, n.Key, c.MaxRequests, n.registry)
+	n.service = service.New(n.Cluster, service.Config{RootKey: n.Key, MaxRequests: c.MaxRequests, AuditSample: c.AuditSample, Logger: c.Logger, Registry: n.registry})
 	s := rpc.NewServer(n.service, forwarder, c.Logger, n.registry)
 	spicedb.Register(s)
 	native.Register(s, c.DecisionTTL)
@@ -130,6 +131,7 @@ func (n *Node) serveGRPC(c Config) error {
 		n.Cluster.Resign(ctx)
 		defer time.AfterFunc(drainTime, s.Stop).Stop()
 		s.GracefulStop()
+		n.service.Close()
 		return forwarder.Close()
 	})
 	return nil

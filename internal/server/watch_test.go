@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/structpb"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
@@ -105,13 +106,13 @@ func TestWatchEndsWithItsKeyOrItsHistory(t *testing.T) {
 	_, _, err := watch(t, c, old, &v1.WatchRequest{})()
 	wantStatus(t, err, codes.OutOfRange, "older")
 
-	key, secret, err := node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "")
+	key, secret, err := node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "", index.Author{})
 	check(t, err)
 	next := watch(t, dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: secret}), "", &v1.WatchRequest{OptionalUpdateKinds: []v1.WatchKind{3}})
 	if _, r, err := next(); !r.GetIsCheckpoint() {
 		t.Fatal(r, err)
 	}
-	check(t, node.Cluster.RevokeKey(t.Context(), "", key.ID))
+	check(t, node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
 	for err == nil {
 		_, _, err = next()
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/server/service"
 )
 
 // Main serves and exits if this process is a child, and otherwise returns.
@@ -70,7 +71,9 @@ func serveNode(ctx context.Context) (err error) {
 	if brokers := os.Getenv(brokersVariable); brokers != "" {
 		config.Kafka = ingest.Kafka{Brokers: strings.Split(brokers, ","), Topic: os.Getenv(topicVariable)}
 	}
-	node, err := server.Start(server.Config{Config: config, GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second})
+	node, err := server.Start(server.Config{
+		Config: config, GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second, AuditSample: service.DefaultAuditSample,
+	})
 	if err != nil {
 		return err
 	}

@@ -44,6 +44,8 @@ type Write struct {
 	Kept bool
 	// Revision is the one that its token named, or else the first that has its receipt.
 	Revision uint64
+	// Recorded has the revision of each audit record that has its receipt.
+	Recorded []uint64
 }
 
 func (w Write) String() string {

@@ -24,6 +24,9 @@ func (t *Traffic) Histories(ctx context.Context) ([]model.History, error) {
 		err := t.cluster.Await(ctx, "the last state of tenant "+j.Name, func(ctx context.Context) error {
 			s := settlement{History: j.history, conn: t.cluster.Nodes[0].Conn}
 			err := s.settle(As(ctx, j.Name), j)
+			if err == nil {
+				err = t.readAudit(As(ctx, j.Name), s.Writes)
+			}
 			histories[i] = s.History
 			return err
 		})

@@ -54,6 +54,8 @@ func (f *findings) checkOutcomes(h model.History) {
 			f.add("lost write", "%v left no receipt", w)
 		case (w.Outcome == model.Refused || w.Outcome == model.Unmet) && w.Kept:
 			f.add("refused write applied", "%v was told %q", w, w.Error)
+		case w.ID != 0 && !slices.Equal(w.Recorded, map[bool][]uint64{true: {w.Revision}}[w.Kept]):
+			f.add("not recorded once", "%v has audit records of the revisions %v", w, w.Recorded)
 		}
 	}
 	for _, r := range h.Reads {

@@ -23,8 +23,8 @@ func at(start time.Duration) model.Call {
 // grantThenRevoke returns a valid history, whose revocation is acknowledged at 21.
 func grantThenRevoke() model.History {
 	return model.History{Final: revoked, Writes: []model.Write{
-		{Call: at(10), ID: 1, Change: model.Change{Grant: 1}, Kept: true, Revision: 2},
-		{Call: at(20), ID: 2, Change: model.Change{Revoke: 1, Present: 1}, Kept: true, Revision: 3},
+		{Call: at(10), ID: 1, Change: model.Change{Grant: 1}, Kept: true, Revision: 2, Recorded: []uint64{2}},
+		{Call: at(20), ID: 2, Change: model.Change{Revoke: 1, Present: 1}, Kept: true, Revision: 3, Recorded: []uint64{3}},
 	}}
 }
 
@@ -36,7 +36,7 @@ func TestHistory(t *testing.T) {
 		}
 	}
 	revocation := func(o model.Outcome) edit { return func(h *model.History) { h.Writes[1].Outcome = o } }
-	dropped := func(h *model.History) { h.Writes[1].Kept, h.Final = false, granted }
+	dropped := func(h *model.History) { h.Writes[1].Kept, h.Writes[1].Recorded, h.Final = false, nil, granted }
 	const full = model.FullyConsistent
 
 	for _, c := range []struct {
@@ -62,6 +62,8 @@ func TestHistory(t *testing.T) {
 		{"false refusal", []edit{revocation(model.Unmet), dropped}, "not linearizable"},
 		{"ignored precondition", []edit{func(h *model.History) { h.Writes[1].Present = 2 }}, "precondition ignored"},
 		{"applied twice", []edit{func(h *model.History) { h.Final.Revision++ }}, "not exactly once"},
+		{"not recorded", []edit{func(h *model.History) { h.Writes[1].Recorded = nil }}, "not recorded once"},
+		{"recorded twice", []edit{func(h *model.History) { h.Writes[1].Recorded = []uint64{3, 3} }}, "not recorded once"},
 		{"internal error", []edit{revocation(model.Unexpected)}, "unexpected error"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

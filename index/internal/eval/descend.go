@@ -36,6 +36,7 @@ type descent struct {
 	gates   int // how many have been evaluated
 	settled map[gateKey]Audience
 	solver  *solver // the innermost one running
+	survey  *Survey // that it is part of, if any
 }
 
 // A search finds who holds a union on any of some objects. Union distributes
@@ -140,10 +141,10 @@ func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) [
 	}
 	for _, hop := range n.Hops {
 		if hop.Form.HasPlain && !hop.Closed && !s.done() {
-			frontiers = advance(frontiers, hop.Target, s.Sets.Image(hop.Form.Plain.Forward, objects))
+			frontiers = s.hop(frontiers, n, hop.Target, s.Sets.Image(hop.Form.Plain.Forward, objects))
 		}
 		if hop.Form.HasGuarded && !s.done() {
-			frontiers = advance(frontiers, hop.Target, s.guardedSubjects(hop.Form, objects, s.mode))
+			frontiers = s.hop(frontiers, n, hop.Target, s.guardedSubjects(hop.Form, objects, s.mode))
 		}
 	}
 	for _, g := range n.Gates {
@@ -153,6 +154,17 @@ func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) [
 			}
 			s.found.add(s.gate(gateKey{g, object, s.mode}))
 		}
+	}
+	return frontiers
+}
+
+// hop goes on from one node to another, on some objects.
+func (s *search) hop(frontiers []frontier, from, to *plan.Node, objects bitmap.Set) []frontier {
+	if s.survey == nil || from.Component == to.Component {
+		return advance(frontiers, to, objects)
+	}
+	for object := range objects.All() {
+		s.found.add(s.survey.recall(gateKey{to, object, s.mode}))
 	}
 	return frontiers
 }

@@ -17,10 +17,16 @@ type Catalog func(name string) uint32
 
 // spaces returns the first of the four spaces that belong to a name.
 func (c Catalog) spaces(format string, args ...any) bitmap.Space {
-	return bitmap.Space(c(fmt.Sprintf(format, args...))+1) * 4
+	return FirstSpace(c(fmt.Sprintf(format, args...)))
 }
 
-func (c Catalog) placeType(t *Type) { t.Names = c.spaces("type %s", t.Name) }
+// FirstSpace returns the first space of the name that has a number.
+func FirstSpace(number uint32) bitmap.Space { return bitmap.Space(number+1) * 4 }
+
+// TypeEntry starts the names that stand for types, whose first space is their dictionary.
+const TypeEntry = "type "
+
+func (c Catalog) placeType(t *Type) { t.Names = c.spaces("%s%s", TypeEntry, t.Name) }
 
 func (c Catalog) placeForm(f *Form) {
 	first := c.spaces("form %s %s %s %s %t", f.Object.Name, f.Relation, f.Subject.Name, f.SubjectRelation, f.Wildcard)

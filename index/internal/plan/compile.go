@@ -53,6 +53,7 @@ func Compile(s *schema.Schema, catalog Catalog) (*Plan, error) {
 	if c.findComponents() > maxDepth {
 		return nil, errTooDeep
 	}
+	c.plan.Nodes = c.nodes
 	return c.plan, nil
 }
 
@@ -96,6 +97,11 @@ func (c *compiler) declare(d *schema.Definition) {
 		t.Nodes[p.Name] = c.newUnion(t, source{p.Name, p.Expr})
 		t.Nodes[p.Name].Marks, t.Permissions = p.Marks, append(t.Permissions, p.Name)
 	}
+	for name, n := range t.Nodes {
+		if n.Marks&schema.Sensitive != 0 {
+			c.plan.Sensitive = append(c.plan.Sensitive, [2]string{t.Name, name})
+		}
+	}
 }
 
 func (c *compiler) addForms(d *schema.Definition) {
@@ -107,7 +113,9 @@ func (c *compiler) addForms(d *schema.Definition) {
 				f = &Form{
 					Object: t, Relation: r.Name,
 					Subject: c.plan.Types[a.Type], SubjectRelation: a.Relation, Wildcard: a.Wildcard,
+					Privileged: r.Marks&schema.Privileged != 0,
 				}
+				f.Subject.Personal = f.Subject.Personal || a.Relation == ""
 				c.catalog.placeForm(f)
 				t.Relations[r.Name] = append(t.Relations[r.Name], f)
 				c.plan.Forms = append(c.plan.Forms, f)

@@ -20,11 +20,13 @@ import (
 
 // A Plan is a compiled schema. It is immutable.
 type Plan struct {
-	Schema   *schema.Schema // that it was compiled from
-	Types    map[string]*Type
-	Caveats  map[string]*caveat.Caveat
-	Forms    []*Form // in order of Plain.Forward
-	Closures []*Closure
+	Schema    *schema.Schema // that it was compiled from
+	Types     map[string]*Type
+	Caveats   map[string]*caveat.Caveat
+	Forms     []*Form // in order of Plain.Forward
+	Closures  []*Closure
+	Nodes     []*Node     // all of them
+	Sensitive [][2]string // the types and names of the nodes so marked
 }
 
 // A Type is one definition of a schema.
@@ -34,6 +36,8 @@ type Type struct {
 	Nodes       map[string]*Node   // by relation or permission
 	Relations   map[string][]*Form // the forms of each relation
 	Permissions []string           // in the schema's order
+	// Personal is set if its objects can be subjects themselves, and so may be people.
+	Personal bool
 	// Under is a node that an object's ancestors hold on it, as it does itself.
 	Under *Node
 }
@@ -52,6 +56,7 @@ type Form struct {
 
 	Allowed              []schema.Allowed
 	HasPlain, HasGuarded bool // whether the schema allows such tuples
+	Privileged           bool
 	Closed               bool // whether any closure follows its plain tuples
 
 	Plain, Guarded Edges

@@ -80,16 +80,7 @@ func (c *Closure) adopt() {
 // findComponents returns the length of the longest chain of components.
 func (c *compiler) findComponents() (deepest int) {
 	depths := map[*Component]int{}
-	dependencies := func(n *Node) []*Node {
-		nodes := slices.Concat(n.Gates, n.Operands)
-		for _, hop := range n.Hops {
-			if hop.Target != nil {
-				nodes = append(nodes, hop.Target)
-			}
-		}
-		return nodes
-	}
-	for nodes := range scc.Components(slices.Values(c.nodes), dependencies) {
+	for nodes := range scc.Components(slices.Values(c.nodes), (*Node).Dependencies) {
 		component := &Component{Nodes: slices.Clone(nodes)}
 		for i, n := range nodes {
 			n.Component, n.Index = component, i
@@ -103,7 +94,7 @@ func (c *compiler) findComponents() (deepest int) {
 			if n.Kind == Exclusion && slices.ContainsFunc(n.Operands[1:], inside) {
 				component.Negative = true
 			}
-			for _, dependency := range dependencies(n) {
+			for _, dependency := range n.Dependencies() {
 				if !inside(dependency) {
 					depths[component] = max(depths[component], depths[dependency.Component]+1)
 				}

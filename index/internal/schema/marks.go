@@ -15,11 +15,12 @@ type Marks uint8
 
 // The marks.
 const (
-	Sensitive Marks = 1 << iota // "@sensitive": answers about it are never cached
+	Sensitive  Marks = 1 << iota // "@sensitive": answers about it are never cached, and always recorded
+	Privileged                   // "@privileged": a grant of it needs a second key
 )
 
 var (
-	markNames   = map[string]Marks{"@sensitive": Sensitive}
+	markNames   = map[string]Marks{"@sensitive": Sensitive, "@privileged": Privileged}
 	markPattern = regexp.MustCompile(`(?i)\B@\w+`)
 )
 

@@ -26,7 +26,7 @@ func (changelog) Write(ctx context.Context, r *rosettev1.WriteRequest) (*rosette
 	if err != nil {
 		return nil, err
 	}
-	return &rosettev1.WriteResponse{Revision: &rosettev1.Revision{Token: caller.Token(result.Version), Number: result.Revision}, Repeated: result.Repeated}, nil
+	return &rosettev1.WriteResponse{Revision: writtenAt(caller, result), Repeated: result.Repeated}, nil
 }
 
 func (changelog) Import(stream rosettev1.ChangelogService_ImportServer) error {
@@ -61,7 +61,10 @@ func (changelog) Import(stream rosettev1.ChangelogService_ImportServer) error {
 }
 
 func entryOf(e *rosettev1.Entry) ingest.Entry {
-	return ingest.Entry{Sequence: e.GetSequence(), Schema: e.GetSchema(), Touch: e.GetTouch(), Delete: e.GetDelete()}
+	return ingest.Entry{
+		Sequence: e.GetSequence(), Time: timeOf(e.GetTime()), Actor: e.GetActor(), Reason: e.GetReason(),
+		Schema: e.GetSchema(), Touch: e.GetTouch(), Delete: e.GetDelete(),
+	}
 }
 
 // transactionsOf converts entries up to the first that is malformed.

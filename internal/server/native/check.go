@@ -111,6 +111,9 @@ func (a access) Explain(ctx context.Context, r *rosettev1.ExplainRequest) (*rose
 	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err == nil {
+		err = caller.Consult(ctx, view, q)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -3,7 +3,6 @@ package native
 import (
 	"bufio"
 	"context"
-	"slices"
 
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -54,7 +53,7 @@ func (nodes) Verify(ctx context.Context, _ *rosettev1.VerifyRequest) (*rosettev1
 
 func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_BackupServer) error {
 	ctx := stream.Context()
-	out := bufio.NewWriterSize(backupWriter{stream}, 256<<10)
+	out := bufio.NewWriterSize(chunkWriter(func(data []byte) error { return stream.Send(&rosettev1.BackupResponse{Data: data}) }), 256<<10)
 	missing, err := service.CallerOf(ctx).Node().Backup(ctx, out, r.Stale)
 	if err != nil {
 		return err
@@ -62,19 +61,6 @@ func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_
 		return err
 	}
 	return stream.Send(&rosettev1.BackupResponse{Missing: missing})
-}
-
-type backupWriter struct {
-	stream rosettev1.ClusterService_BackupServer
-}
-
-func (w backupWriter) Write(p []byte) (int, error) {
-	for data := range slices.Chunk(p, 1<<20) {
-		if err := w.stream.Send(&rosettev1.BackupResponse{Data: data}); err != nil {
-			return 0, err
-		}
-	}
-	return len(p), nil
 }
 
 func (nodes) Restore(stream rosettev1.ClusterService_RestoreServer) error {

@@ -24,6 +24,9 @@ func (access) Filter(ctx context.Context, r *rosettev1.FilterRequest) (*rosettev
 	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err == nil {
+		err = caller.Consult(ctx, view, q)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -47,6 +50,9 @@ func (access) GetBitmap(ctx context.Context, r *rosettev1.GetBitmapRequest) (*ro
 	}
 	caller := service.CallerOf(ctx)
 	view, err := caller.View(ctx, boundOf(r.Consistency))
+	if err == nil {
+		err = caller.Consult(ctx, view, q)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -57,7 +57,7 @@ func (feeds) GetIngestStatus(ctx context.Context, _ *rosettev1.GetIngestStatusRe
 
 func (feeds) ResumeIngest(ctx context.Context, r *rosettev1.ResumeIngestRequest) (*rosettev1.ResumeIngestResponse, error) {
 	c := service.CallerOf(ctx)
-	s := cluster.Steering{Action: cluster.Retry, Tenant: c.Tenant()}
+	s := cluster.Steering{Action: cluster.Retry, Tenant: c.Tenant(), By: c.Author(ctx)}
 	if r.Skip {
 		s.Action = cluster.Skip
 	}

@@ -2,9 +2,11 @@
 package native
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
@@ -18,6 +20,9 @@ import (
 func Register(s grpc.ServiceRegistrar, ttl time.Duration) {
 	rosettev1.RegisterAccessServiceServer(s, access{ttl: ttl})
 	rosettev1.RegisterChangelogServiceServer(s, changelog{})
+	rosettev1.RegisterAuditServiceServer(s, audits{})
+	rosettev1.RegisterReviewServiceServer(s, reviews{})
+	rosettev1.RegisterSchemaServiceServer(s, schemas{})
 	rosettev1.RegisterIngestServiceServer(s, feeds{})
 	rosettev1.RegisterTenantServiceServer(s, tenants{})
 	rosettev1.RegisterKeyServiceServer(s, keys{})
@@ -38,4 +43,34 @@ func boundOf(c *rosettev1.Consistency) service.Bound {
 
 func revisionOf(c *service.Caller, v index.View) *rosettev1.Revision {
 	return &rosettev1.Revision{Token: c.Token(v.Version()), Number: v.Version().Revision, SchemaVersion: v.SchemaVersion(), UpstreamToken: ingest.Mirrored(v)}
+}
+
+func writtenAt(c *service.Caller, r index.Result) *rosettev1.Revision {
+	return &rosettev1.Revision{Token: c.Token(r.Version), Number: r.Revision}
+}
+
+func timeOf(t *timestamppb.Timestamp) time.Time {
+	if t == nil {
+		return time.Time{}
+	}
+	return t.AsTime()
+}
+
+func timeMessage(t time.Time) *timestamppb.Timestamp {
+	if t.IsZero() {
+		return nil
+	}
+	return timestamppb.New(t)
+}
+
+// A chunkWriter sends what is written to it in pieces that fit a message.
+type chunkWriter func(data []byte) error
+
+func (send chunkWriter) Write(p []byte) (int, error) {
+	for data := range slices.Chunk(p, 1<<20) {
+		if err := send(data); err != nil {
+			return 0, err
+		}
+	}
+	return len(p), nil
 }

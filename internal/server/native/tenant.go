@@ -20,7 +20,8 @@ func tenantMessage(t *cluster.Tenant) *rosettev1.Tenant {
 		return nil
 	}
 	return &rosettev1.Tenant{
-		Name: t.Name, Shard: uint32(t.Shard), Closed: t.Closed, Quota: &rosettev1.Quota{Tuples: new(t.Quota.Tuples), Rate: new(t.Quota.Rate)},
+		Name: t.Name, Shard: uint32(t.Shard), Closed: t.Closed, Pinned: t.Pinned,
+		Quota: &rosettev1.Quota{Tuples: new(t.Quota.Tuples), Rate: new(t.Quota.Rate)},
 	}
 }
 
@@ -91,11 +92,18 @@ func keyMessage(k *cluster.Key) *rosettev1.Key {
 
 func (keys) CreateKey(ctx context.Context, r *rosettev1.CreateKeyRequest) (*rosettev1.CreateKeyResponse, error) {
 	c := service.CallerOf(ctx)
-	k, secret, err := c.Node().CreateKey(ctx, c.Tenant(), cluster.Role(r.Role), r.Note)
+	k, secret, err := c.Node().CreateKey(ctx, c.Tenant(), cluster.Role(r.Role), r.Note, c.Author(ctx))
 	if err != nil {
 		return nil, err
 	}
 	return &rosettev1.CreateKeyResponse{Key: keyMessage(k), Secret: secret}, nil
+}
+
+func (keys) GetCaller(ctx context.Context, _ *rosettev1.GetCallerRequest) (*rosettev1.GetCallerResponse, error) {
+	c := service.CallerOf(ctx)
+	return &rosettev1.GetCallerResponse{
+		Tenant: c.Tenant(), Key: c.Author(ctx).Key, Role: rosettev1.Role(min(c.Role(), cluster.Admin)), Root: c.Role() == cluster.Root,
+	}, nil
 }
 
 func (keys) ListKeys(ctx context.Context, _ *rosettev1.ListKeysRequest) (*rosettev1.ListKeysResponse, error) {
@@ -110,5 +118,5 @@ func (keys) ListKeys(ctx context.Context, _ *rosettev1.ListKeysRequest) (*rosett
 
 func (keys) RevokeKey(ctx context.Context, r *rosettev1.RevokeKeyRequest) (*rosettev1.RevokeKeyResponse, error) {
 	c := service.CallerOf(ctx)
-	return &rosettev1.RevokeKeyResponse{}, c.Node().RevokeKey(ctx, c.Scope(), r.Id)
+	return &rosettev1.RevokeKeyResponse{}, c.Node().RevokeKey(ctx, c.Scope(), r.Id, c.Author(ctx))
 }

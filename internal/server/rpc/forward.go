@@ -75,6 +75,7 @@ func (f *Forwarder) forward(ctx context.Context, to *cluster.ElsewhereError, met
 	}
 	ctx = metadata.NewOutgoingContext(ctx, metadata.MD{
 		"authorization": given["authorization"], service.TenantHeader: given[service.TenantHeader], forwardedHeader: {"1"},
+		service.ActorHeader: given[service.ActorHeader], service.ReasonHeader: given[service.ReasonHeader],
 	})
 	answered := false
 	for _, member := range to.Members {

@@ -58,6 +58,10 @@ var refusals = map[index.Reason]struct {
 	index.NegativeCycle:      {code: codes.FailedPrecondition},
 	index.FedTenant:          {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
 	index.MirroredTenant:     {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
+	index.AwaitsApproval:     {code: codes.FailedPrecondition},
+	index.OwnProposal:        {code: codes.PermissionDenied},
+	index.NotRecorded:        {code: codes.NotFound},
+	service.Unrecorded:       {code: codes.Unavailable},
 	cluster.Stale:            {code: codes.Unavailable},
 	index.Replaced:           {code: codes.Unavailable},
 	index.OverQuota:          {code: codes.ResourceExhausted},
@@ -123,7 +127,7 @@ func refusal(e *index.Error, extra detailed) *status.Status {
 		add("authzed.com", reason.String(), metadata)
 	}
 	add(Domain, strings.ToUpper(strings.ReplaceAll(string(e.Reason), " ", "_")), map[string]string{
-		UpdateKey: fromOne(e.Update), LineKey: fromOne(e.Line),
+		UpdateKey: fromOne(e.Update), LineKey: fromOne(e.Line), "proposal": fromOne(int(e.Proposal)),
 	})
 	return s
 }

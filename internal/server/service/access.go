@@ -71,8 +71,12 @@ func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) 
 	if err != nil {
 		return nil, err
 	}
+	by := c.Author(ctx)
+	for _, tx := range transactions {
+		sign(tx, by)
+	}
 	var results []index.Result
-	if c.Upstream() != nil {
+	if c.Upstream() != nil && len(transactions) > 0 && transactions[0].Erase == "" && transactions[0].Verdict == nil {
 		results, err = c.writeUpstream(ctx, transactions)
 	} else {
 		results, err = c.service.node.Write(ctx, c.tenant, incarnation, transactions...)

@@ -10,20 +10,21 @@ import (
 // Check answers a query. Every decision that a caller gets passes through here
 // or CheckAll.
 func (c *Caller) Check(ctx context.Context, view index.View, q index.Query) (index.Decision, error) {
-	var o index.Outcome
-	o.Decision, o.Err = view.Check(ctx, q)
-	c.service.metrics.count(&o)
-	return o.Decision, o.Err
+	d, err := view.Check(ctx, q)
+	if err := c.observe(ctx, view, []index.Query{q}, []index.Outcome{{Decision: d, Err: err}}); err != nil {
+		return index.Decision{}, err
+	}
+	return d, err
 }
 
 // CheckAll answers queries at one revision, in their order.
 func (c *Caller) CheckAll(ctx context.Context, view index.View, queries []index.Query) ([]index.Outcome, error) {
 	outcomes, err := checkInGroups(ctx, view, queries)
+	if err == nil {
+		err = c.observe(ctx, view, queries, outcomes)
+	}
 	if err != nil {
 		return nil, err
-	}
-	for i := range outcomes {
-		c.service.metrics.count(&outcomes[i])
 	}
 	return outcomes, nil
 }

@@ -40,6 +40,11 @@ func (c *Caller) Page(ctx context.Context, b Bound, cursor string, lookup ...any
 	} else {
 		p.View, p.From, err = c.resume(ctx, cursor, digest)
 	}
+	for _, part := range lookup {
+		if q, ok := part.(index.Query); ok && err == nil {
+			err = c.Consult(ctx, p.View, q)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -8,11 +8,13 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"log/slog"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/audit"
 	"github.com/rosette-index/rosette/internal/cluster"
 )
 
@@ -21,30 +23,46 @@ const TenantHeader = "rosette-tenant"
 
 // A Service serves a node's callers.
 type Service struct {
-	node     *cluster.Node
-	rootKey  [sha256.Size]byte
-	limits   limits
-	metrics  metrics
-	draining chan struct{}
+	node        *cluster.Node
+	rootKey     [sha256.Size]byte
+	limits      limits
+	metrics     metrics
+	draining    chan struct{}
+	comparisons chan struct{} // a place for each that is running
+
+	auditSample float64
+	decisions   *audit.Queue
 }
 
-// New returns the service of a node, with the key that may do anything, and the
-// most requests to have in progress at once.
-func New(node *cluster.Node, rootKey string, maxRequests int, registry prometheus.Registerer) *Service {
-	return &Service{
-		node: node, rootKey: sha256.Sum256([]byte(rootKey)),
-		limits: limits{max: int64(cmp.Or(maxRequests, DefaultMaxRequests))}, metrics: newMetrics(registry), draining: make(chan struct{}),
+// Config describes a service.
+type Config struct {
+	RootKey     string
+	MaxRequests int     // in progress at once
+	AuditSample float64 // the share of the decisions that are not sensitive to record
+	Logger      *slog.Logger
+	Registry    prometheus.Registerer
+}
+
+// New returns the service of a node. It must be closed.
+func New(node *cluster.Node, c Config) *Service {
+	s := &Service{
+		node: node, rootKey: sha256.Sum256([]byte(c.RootKey)), auditSample: c.AuditSample, draining: make(chan struct{}),
+		limits: limits{max: int64(cmp.Or(c.MaxRequests, DefaultMaxRequests))}, metrics: newMetrics(c.Registry),
+		comparisons: make(chan struct{}, maxComparisons),
 	}
+	s.decisions = audit.NewQueue(s.writeDecisions, c.Logger, c.Registry)
+	return s
 }
 
 // A Caller is one authenticated request's hold on one tenant.
 type Caller struct {
-	service *Service
-	tenant  string
-	named   bool // by a key or a header, and not by default
-	role    cluster.Role
-	key     string // unless it is the root key
-	writes  int
+	service       *Service
+	tenant        string
+	named         bool // by a key or a header, and not by default
+	role          cluster.Role
+	key           string // unless it is the root key
+	keyID, holder string
+	writes        int
 
 	// Relayable is set if the request is one that an upstream could answer instead.
 	Relayable bool
@@ -61,7 +79,7 @@ func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error)
 	if text == "" {
 		return nil, refuse(NoKey, "the request has no key: send the header \"authorization: Bearer KEY\"")
 	}
-	c := &Caller{service: s, tenant: index.DefaultTenant, role: cluster.Root}
+	c := &Caller{service: s, tenant: index.DefaultTenant, role: cluster.Root, keyID: cluster.RootKey, holder: cluster.RootKey}
 	if hash := sha256.Sum256([]byte(text)); subtle.ConstantTimeCompare(hash[:], s.rootKey[:]) != 1 {
 		key, err := s.node.FindKey(text)
 		if err != nil {
@@ -70,6 +88,7 @@ func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error)
 			return nil, refuse(WrongKey, "the key is not valid")
 		}
 		c.tenant, c.named, c.role, c.key = key.Tenant, true, key.Role, text
+		c.keyID, c.holder = key.ID, cmp.Or(key.Holder, key.ID)
 	}
 	switch {
 	case len(tenants) == 0:
@@ -112,6 +131,9 @@ func (c *Caller) incarnation() (uint64, error) {
 	}
 	return key.Incarnation, nil
 }
+
+// Role returns what the caller may do.
+func (c *Caller) Role() cluster.Role { return c.role }
 
 // Tenant returns the caller's tenant.
 func (c *Caller) Tenant() string { return c.tenant }

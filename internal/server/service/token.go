@@ -30,6 +30,13 @@ func (c *Caller) parseBound(kind cluster.BoundKind, text string) (cluster.Bound,
 		b.BySequence = true
 		return b, nil
 	}
+	if digits, ok := strings.CutPrefix(text, "rev:"); ok {
+		var err error
+		if b.Revision, err = strconv.ParseUint(digits, 10, 64); err != nil {
+			return b, refuse(BadToken, "the bound %.40q is not of the form rev:42", text)
+		}
+		return b, nil
+	}
 	if strings.HasPrefix(text, "kafka:") {
 		at, err := ingest.ParsePosition(text)
 		if b.Position = &at; err != nil {

@@ -41,7 +41,7 @@ func FuzzToken(f *testing.F) {
 		for _, text := range []string{text, token.Seal(body)} {
 			token.Unseal(text, token.KindCursor)
 			s, _, _ := token.Unseal(text, token.KindToken)
-			if p, err := c.parseBound(cluster.Exactly, text); err == nil && !p.BySequence && p.Position == nil && s.Tenant != c.tenant {
+			if p, err := c.parseBound(cluster.Exactly, text); err == nil && !p.BySequence && p.Position == nil && p.Epoch != 0 && s.Tenant != c.tenant {
 				t.Errorf("%q is taken, but names tenant %q", text, s.Tenant)
 			}
 		}

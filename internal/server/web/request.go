@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
+	"net/url"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -56,6 +58,12 @@ func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 			d.fail(w, err)
 			return
 		}
+		r.Header.Del(service.HopsHeader) // anyone can claim any
+		for _, name := range []string{service.ActorHeader, service.ReasonHeader} {
+			if text := r.Header.Get(name); text != "" { // gRPC takes only ASCII
+				r.Header.Set(name, url.PathEscape(service.Unescape(text)))
+			}
+		}
 		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodySize))
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
 			d.fail(w, errBodyTooLarge)
@@ -79,9 +87,13 @@ var strict, lenient = json.RejectUnknownMembers(true), json.RejectUnknownMembers
 // A call is an HTTP request on its way to the gRPC server.
 type call struct{ *http.Request }
 
-// context carries the request's key and tenant, and any tenant that its body names.
+// context carries who makes the request and for which tenant, and any tenant that its body names.
 func (c call) context(tenant string) (context.Context, error) {
-	headers := metadata.MD{"authorization": c.Header.Values("Authorization")}
+	host, _, _ := net.SplitHostPort(c.RemoteAddr)
+	headers := metadata.MD{
+		"authorization": c.Header.Values("Authorization"), service.HopsHeader: {host},
+		service.ActorHeader: c.Header.Values(service.ActorHeader), service.ReasonHeader: c.Header.Values(service.ReasonHeader),
+	}
 	switch named := c.Header.Get(service.TenantHeader); {
 	case named != "" && tenant != "" && named != tenant:
 		return nil, service.Malformed("tenantId and the %s header name different tenants", service.TenantHeader)

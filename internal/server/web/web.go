@@ -73,14 +73,16 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	return conn, nil
 }
 
+var passed = []string{service.TenantHeader, service.ActorHeader, service.ReasonHeader}
+
 // newGateway returns a mux for generated routes, which passes on no headers but
-// the key and the tenant.
+// the key and the passed ones.
 func newGateway(format protojson.MarshalOptions, options ...runtime.ServeMuxOption) *runtime.ServeMux {
 	return runtime.NewServeMux(append(options,
 		// An unknown field is refused: a misspelt bound must not be ignored.
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: format}),
 		runtime.WithIncomingHeaderMatcher(func(header string) (string, bool) {
-			return service.TenantHeader, strings.EqualFold(header, service.TenantHeader)
+			return strings.ToLower(header), slices.Contains(passed, strings.ToLower(header))
 		}),
 		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
 		runtime.WithDisablePathLengthFallback())...)
@@ -99,5 +101,7 @@ func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
 	return mux, errors.Join(
 		gateway.RegisterAccessServiceHandler(ctx, mux, conn), gateway.RegisterChangelogServiceHandler(ctx, mux, conn),
 		gateway.RegisterIngestServiceHandler(ctx, mux, conn), gateway.RegisterTenantServiceHandler(ctx, mux, conn),
-		gateway.RegisterKeyServiceHandler(ctx, mux, conn), gateway.RegisterClusterServiceHandler(ctx, mux, conn))
+		gateway.RegisterKeyServiceHandler(ctx, mux, conn), gateway.RegisterClusterServiceHandler(ctx, mux, conn),
+		gateway.RegisterAuditServiceHandler(ctx, mux, conn), gateway.RegisterReviewServiceHandler(ctx, mux, conn),
+		gateway.RegisterSchemaServiceHandler(ctx, mux, conn))
 }

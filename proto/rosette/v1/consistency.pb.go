@@ -21,9 +21,9 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Which revision a read may use. A bound is a token that Rosette gave out, or a
-// position in the tenant's source, "seq:42" or "kafka:3:1007". With nothing set, a read
-// uses the newest revision that the node has.
+// Which revision a read may use. A bound is a token that Rosette gave out, a
+// revision's number, "rev:17", or a position in the tenant's source, "seq:42" or
+// "kafka:3:1007". With nothing set, a read uses the newest revision that the node has.
 type Consistency struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Requirement:

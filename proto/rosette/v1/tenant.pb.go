@@ -84,7 +84,9 @@ type Tenant struct {
 	Shard uint32                 `protobuf:"varint,2,opt,name=shard,proto3" json:"shard,omitempty"`
 	Quota *Quota                 `protobuf:"bytes,3,opt,name=quota,proto3" json:"quota,omitempty"`
 	// Why it cannot be used, if it cannot.
-	Closed        string `protobuf:"bytes,4,opt,name=closed,proto3" json:"closed,omitempty"`
+	Closed string `protobuf:"bytes,4,opt,name=closed,proto3" json:"closed,omitempty"`
+	// Rollouts pass over it.
+	Pinned        bool `protobuf:"varint,5,opt,name=pinned,proto3" json:"pinned,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -145,6 +147,13 @@ func (x *Tenant) GetClosed() string {
 		return x.Closed
 	}
 	return ""
+}
+
+func (x *Tenant) GetPinned() bool {
+	if x != nil {
+		return x.Pinned
+	}
+	return false
 }
 
 // Zero is no limit. In an update, what is unset stays as it is.
@@ -787,6 +796,111 @@ func (x *Key) GetCreated() *timestamppb.Timestamp {
 	return nil
 }
 
+type GetCallerRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCallerRequest) Reset() {
+	*x = GetCallerRequest{}
+	mi := &file_rosette_v1_tenant_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCallerRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCallerRequest) ProtoMessage() {}
+
+func (x *GetCallerRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_tenant_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCallerRequest.ProtoReflect.Descriptor instead.
+func (*GetCallerRequest) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{14}
+}
+
+type GetCallerResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The key's id, or "root".
+	Key           string `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	Role          Role   `protobuf:"varint,3,opt,name=role,proto3,enum=rosette.v1.Role" json:"role,omitempty"`
+	Root          bool   `protobuf:"varint,4,opt,name=root,proto3" json:"root,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCallerResponse) Reset() {
+	*x = GetCallerResponse{}
+	mi := &file_rosette_v1_tenant_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCallerResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCallerResponse) ProtoMessage() {}
+
+func (x *GetCallerResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_tenant_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCallerResponse.ProtoReflect.Descriptor instead.
+func (*GetCallerResponse) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *GetCallerResponse) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *GetCallerResponse) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *GetCallerResponse) GetRole() Role {
+	if x != nil {
+		return x.Role
+	}
+	return Role_ROLE_UNSPECIFIED
+}
+
+func (x *GetCallerResponse) GetRoot() bool {
+	if x != nil {
+		return x.Root
+	}
+	return false
+}
+
 type CreateKeyRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Role          Role                   `protobuf:"varint,1,opt,name=role,proto3,enum=rosette.v1.Role" json:"role,omitempty"`
@@ -797,7 +911,7 @@ type CreateKeyRequest struct {
 
 func (x *CreateKeyRequest) Reset() {
 	*x = CreateKeyRequest{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[14]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -809,7 +923,7 @@ func (x *CreateKeyRequest) String() string {
 func (*CreateKeyRequest) ProtoMessage() {}
 
 func (x *CreateKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[14]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -822,7 +936,7 @@ func (x *CreateKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateKeyRequest.ProtoReflect.Descriptor instead.
 func (*CreateKeyRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{14}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CreateKeyRequest) GetRole() Role {
@@ -850,7 +964,7 @@ type CreateKeyResponse struct {
 
 func (x *CreateKeyResponse) Reset() {
 	*x = CreateKeyResponse{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[15]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -862,7 +976,7 @@ func (x *CreateKeyResponse) String() string {
 func (*CreateKeyResponse) ProtoMessage() {}
 
 func (x *CreateKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[15]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -875,7 +989,7 @@ func (x *CreateKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateKeyResponse.ProtoReflect.Descriptor instead.
 func (*CreateKeyResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{15}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *CreateKeyResponse) GetKey() *Key {
@@ -900,7 +1014,7 @@ type ListKeysRequest struct {
 
 func (x *ListKeysRequest) Reset() {
 	*x = ListKeysRequest{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[16]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -912,7 +1026,7 @@ func (x *ListKeysRequest) String() string {
 func (*ListKeysRequest) ProtoMessage() {}
 
 func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[16]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -925,7 +1039,7 @@ func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
 func (*ListKeysRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{16}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{18}
 }
 
 type ListKeysResponse struct {
@@ -938,7 +1052,7 @@ type ListKeysResponse struct {
 
 func (x *ListKeysResponse) Reset() {
 	*x = ListKeysResponse{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[17]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -950,7 +1064,7 @@ func (x *ListKeysResponse) String() string {
 func (*ListKeysResponse) ProtoMessage() {}
 
 func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[17]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -963,7 +1077,7 @@ func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
 func (*ListKeysResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{17}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListKeysResponse) GetKeys() []*Key {
@@ -982,7 +1096,7 @@ type RevokeKeyRequest struct {
 
 func (x *RevokeKeyRequest) Reset() {
 	*x = RevokeKeyRequest{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[18]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -994,7 +1108,7 @@ func (x *RevokeKeyRequest) String() string {
 func (*RevokeKeyRequest) ProtoMessage() {}
 
 func (x *RevokeKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[18]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1007,7 +1121,7 @@ func (x *RevokeKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevokeKeyRequest.ProtoReflect.Descriptor instead.
 func (*RevokeKeyRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{18}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RevokeKeyRequest) GetId() string {
@@ -1025,7 +1139,7 @@ type RevokeKeyResponse struct {
 
 func (x *RevokeKeyResponse) Reset() {
 	*x = RevokeKeyResponse{}
-	mi := &file_rosette_v1_tenant_proto_msgTypes[19]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1037,7 +1151,7 @@ func (x *RevokeKeyResponse) String() string {
 func (*RevokeKeyResponse) ProtoMessage() {}
 
 func (x *RevokeKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_tenant_proto_msgTypes[19]
+	mi := &file_rosette_v1_tenant_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1050,7 +1164,7 @@ func (x *RevokeKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevokeKeyResponse.ProtoReflect.Descriptor instead.
 func (*RevokeKeyResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{19}
+	return file_rosette_v1_tenant_proto_rawDescGZIP(), []int{21}
 }
 
 var File_rosette_v1_tenant_proto protoreflect.FileDescriptor
@@ -1058,12 +1172,13 @@ var File_rosette_v1_tenant_proto protoreflect.FileDescriptor
 const file_rosette_v1_tenant_proto_rawDesc = "" +
 	"\n" +
 	"\x17rosette/v1/tenant.proto\x12\n" +
-	"rosette.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"s\n" +
+	"rosette.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8b\x01\n" +
 	"\x06Tenant\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05shard\x18\x02 \x01(\rR\x05shard\x12'\n" +
 	"\x05quota\x18\x03 \x01(\v2\x11.rosette.v1.QuotaR\x05quota\x12\x16\n" +
-	"\x06closed\x18\x04 \x01(\tR\x06closed\"Q\n" +
+	"\x06closed\x18\x04 \x01(\tR\x06closed\x12\x16\n" +
+	"\x06pinned\x18\x05 \x01(\bR\x06pinned\"Q\n" +
 	"\x05Quota\x12\x1b\n" +
 	"\x06tuples\x18\x01 \x01(\x04H\x00R\x06tuples\x88\x01\x01\x12\x17\n" +
 	"\x04rate\x18\x02 \x01(\x01H\x01R\x04rate\x88\x01\x01B\t\n" +
@@ -1099,7 +1214,13 @@ const file_rosette_v1_tenant_proto_rawDesc = "" +
 	"\x06tenant\x18\x02 \x01(\tR\x06tenant\x12$\n" +
 	"\x04role\x18\x03 \x01(\x0e2\x10.rosette.v1.RoleR\x04role\x12\x12\n" +
 	"\x04note\x18\x04 \x01(\tR\x04note\x124\n" +
-	"\acreated\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"L\n" +
+	"\acreated\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"\x12\n" +
+	"\x10GetCallerRequest\"w\n" +
+	"\x11GetCallerResponse\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\tR\x03key\x12$\n" +
+	"\x04role\x18\x03 \x01(\x0e2\x10.rosette.v1.RoleR\x04role\x12\x12\n" +
+	"\x04root\x18\x04 \x01(\bR\x04root\"L\n" +
 	"\x10CreateKeyRequest\x12$\n" +
 	"\x04role\x18\x01 \x01(\x0e2\x10.rosette.v1.RoleR\x04role\x12\x12\n" +
 	"\x04note\x18\x02 \x01(\tR\x04note\"N\n" +
@@ -1124,9 +1245,10 @@ const file_rosette_v1_tenant_proto_rawDesc = "" +
 	"\fUpdateTenant\x12\x1f.rosette.v1.UpdateTenantRequest\x1a .rosette.v1.UpdateTenantResponse\x12K\n" +
 	"\n" +
 	"MoveTenant\x12\x1d.rosette.v1.MoveTenantRequest\x1a\x1e.rosette.v1.MoveTenantResponse\x12Q\n" +
-	"\fDeleteTenant\x12\x1f.rosette.v1.DeleteTenantRequest\x1a .rosette.v1.DeleteTenantResponse2\xe7\x01\n" +
+	"\fDeleteTenant\x12\x1f.rosette.v1.DeleteTenantRequest\x1a .rosette.v1.DeleteTenantResponse2\xb1\x02\n" +
 	"\n" +
 	"KeyService\x12H\n" +
+	"\tGetCaller\x12\x1c.rosette.v1.GetCallerRequest\x1a\x1d.rosette.v1.GetCallerResponse\x12H\n" +
 	"\tCreateKey\x12\x1c.rosette.v1.CreateKeyRequest\x1a\x1d.rosette.v1.CreateKeyResponse\x12E\n" +
 	"\bListKeys\x12\x1b.rosette.v1.ListKeysRequest\x1a\x1c.rosette.v1.ListKeysResponse\x12H\n" +
 	"\tRevokeKey\x12\x1c.rosette.v1.RevokeKeyRequest\x1a\x1d.rosette.v1.RevokeKeyResponseB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
@@ -1144,7 +1266,7 @@ func file_rosette_v1_tenant_proto_rawDescGZIP() []byte {
 }
 
 var file_rosette_v1_tenant_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_rosette_v1_tenant_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_rosette_v1_tenant_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_rosette_v1_tenant_proto_goTypes = []any{
 	(Role)(0),                     // 0: rosette.v1.Role
 	(*Tenant)(nil),                // 1: rosette.v1.Tenant
@@ -1161,13 +1283,15 @@ var file_rosette_v1_tenant_proto_goTypes = []any{
 	(*DeleteTenantRequest)(nil),   // 12: rosette.v1.DeleteTenantRequest
 	(*DeleteTenantResponse)(nil),  // 13: rosette.v1.DeleteTenantResponse
 	(*Key)(nil),                   // 14: rosette.v1.Key
-	(*CreateKeyRequest)(nil),      // 15: rosette.v1.CreateKeyRequest
-	(*CreateKeyResponse)(nil),     // 16: rosette.v1.CreateKeyResponse
-	(*ListKeysRequest)(nil),       // 17: rosette.v1.ListKeysRequest
-	(*ListKeysResponse)(nil),      // 18: rosette.v1.ListKeysResponse
-	(*RevokeKeyRequest)(nil),      // 19: rosette.v1.RevokeKeyRequest
-	(*RevokeKeyResponse)(nil),     // 20: rosette.v1.RevokeKeyResponse
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*GetCallerRequest)(nil),      // 15: rosette.v1.GetCallerRequest
+	(*GetCallerResponse)(nil),     // 16: rosette.v1.GetCallerResponse
+	(*CreateKeyRequest)(nil),      // 17: rosette.v1.CreateKeyRequest
+	(*CreateKeyResponse)(nil),     // 18: rosette.v1.CreateKeyResponse
+	(*ListKeysRequest)(nil),       // 19: rosette.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),      // 20: rosette.v1.ListKeysResponse
+	(*RevokeKeyRequest)(nil),      // 21: rosette.v1.RevokeKeyRequest
+	(*RevokeKeyResponse)(nil),     // 22: rosette.v1.RevokeKeyResponse
+	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
 }
 var file_rosette_v1_tenant_proto_depIdxs = []int32{
 	2,  // 0: rosette.v1.Tenant.quota:type_name -> rosette.v1.Quota
@@ -1180,31 +1304,34 @@ var file_rosette_v1_tenant_proto_depIdxs = []int32{
 	3,  // 7: rosette.v1.MoveTenantRequest.placement:type_name -> rosette.v1.Placement
 	1,  // 8: rosette.v1.MoveTenantResponse.tenant:type_name -> rosette.v1.Tenant
 	0,  // 9: rosette.v1.Key.role:type_name -> rosette.v1.Role
-	21, // 10: rosette.v1.Key.created:type_name -> google.protobuf.Timestamp
-	0,  // 11: rosette.v1.CreateKeyRequest.role:type_name -> rosette.v1.Role
-	14, // 12: rosette.v1.CreateKeyResponse.key:type_name -> rosette.v1.Key
-	14, // 13: rosette.v1.ListKeysResponse.keys:type_name -> rosette.v1.Key
-	4,  // 14: rosette.v1.TenantService.CreateTenant:input_type -> rosette.v1.CreateTenantRequest
-	6,  // 15: rosette.v1.TenantService.ListTenants:input_type -> rosette.v1.ListTenantsRequest
-	8,  // 16: rosette.v1.TenantService.UpdateTenant:input_type -> rosette.v1.UpdateTenantRequest
-	10, // 17: rosette.v1.TenantService.MoveTenant:input_type -> rosette.v1.MoveTenantRequest
-	12, // 18: rosette.v1.TenantService.DeleteTenant:input_type -> rosette.v1.DeleteTenantRequest
-	15, // 19: rosette.v1.KeyService.CreateKey:input_type -> rosette.v1.CreateKeyRequest
-	17, // 20: rosette.v1.KeyService.ListKeys:input_type -> rosette.v1.ListKeysRequest
-	19, // 21: rosette.v1.KeyService.RevokeKey:input_type -> rosette.v1.RevokeKeyRequest
-	5,  // 22: rosette.v1.TenantService.CreateTenant:output_type -> rosette.v1.CreateTenantResponse
-	7,  // 23: rosette.v1.TenantService.ListTenants:output_type -> rosette.v1.ListTenantsResponse
-	9,  // 24: rosette.v1.TenantService.UpdateTenant:output_type -> rosette.v1.UpdateTenantResponse
-	11, // 25: rosette.v1.TenantService.MoveTenant:output_type -> rosette.v1.MoveTenantResponse
-	13, // 26: rosette.v1.TenantService.DeleteTenant:output_type -> rosette.v1.DeleteTenantResponse
-	16, // 27: rosette.v1.KeyService.CreateKey:output_type -> rosette.v1.CreateKeyResponse
-	18, // 28: rosette.v1.KeyService.ListKeys:output_type -> rosette.v1.ListKeysResponse
-	20, // 29: rosette.v1.KeyService.RevokeKey:output_type -> rosette.v1.RevokeKeyResponse
-	22, // [22:30] is the sub-list for method output_type
-	14, // [14:22] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	23, // 10: rosette.v1.Key.created:type_name -> google.protobuf.Timestamp
+	0,  // 11: rosette.v1.GetCallerResponse.role:type_name -> rosette.v1.Role
+	0,  // 12: rosette.v1.CreateKeyRequest.role:type_name -> rosette.v1.Role
+	14, // 13: rosette.v1.CreateKeyResponse.key:type_name -> rosette.v1.Key
+	14, // 14: rosette.v1.ListKeysResponse.keys:type_name -> rosette.v1.Key
+	4,  // 15: rosette.v1.TenantService.CreateTenant:input_type -> rosette.v1.CreateTenantRequest
+	6,  // 16: rosette.v1.TenantService.ListTenants:input_type -> rosette.v1.ListTenantsRequest
+	8,  // 17: rosette.v1.TenantService.UpdateTenant:input_type -> rosette.v1.UpdateTenantRequest
+	10, // 18: rosette.v1.TenantService.MoveTenant:input_type -> rosette.v1.MoveTenantRequest
+	12, // 19: rosette.v1.TenantService.DeleteTenant:input_type -> rosette.v1.DeleteTenantRequest
+	15, // 20: rosette.v1.KeyService.GetCaller:input_type -> rosette.v1.GetCallerRequest
+	17, // 21: rosette.v1.KeyService.CreateKey:input_type -> rosette.v1.CreateKeyRequest
+	19, // 22: rosette.v1.KeyService.ListKeys:input_type -> rosette.v1.ListKeysRequest
+	21, // 23: rosette.v1.KeyService.RevokeKey:input_type -> rosette.v1.RevokeKeyRequest
+	5,  // 24: rosette.v1.TenantService.CreateTenant:output_type -> rosette.v1.CreateTenantResponse
+	7,  // 25: rosette.v1.TenantService.ListTenants:output_type -> rosette.v1.ListTenantsResponse
+	9,  // 26: rosette.v1.TenantService.UpdateTenant:output_type -> rosette.v1.UpdateTenantResponse
+	11, // 27: rosette.v1.TenantService.MoveTenant:output_type -> rosette.v1.MoveTenantResponse
+	13, // 28: rosette.v1.TenantService.DeleteTenant:output_type -> rosette.v1.DeleteTenantResponse
+	16, // 29: rosette.v1.KeyService.GetCaller:output_type -> rosette.v1.GetCallerResponse
+	18, // 30: rosette.v1.KeyService.CreateKey:output_type -> rosette.v1.CreateKeyResponse
+	20, // 31: rosette.v1.KeyService.ListKeys:output_type -> rosette.v1.ListKeysResponse
+	22, // 32: rosette.v1.KeyService.RevokeKey:output_type -> rosette.v1.RevokeKeyResponse
+	24, // [24:33] is the sub-list for method output_type
+	15, // [15:24] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_rosette_v1_tenant_proto_init() }
@@ -1219,7 +1346,7 @@ func file_rosette_v1_tenant_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_tenant_proto_rawDesc), len(file_rosette_v1_tenant_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   20,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

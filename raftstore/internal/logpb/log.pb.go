@@ -36,7 +36,9 @@ type Command struct {
 	// Stored, unless a transaction is refused.
 	Set []*Record `protobuf:"bytes,4,rep,name=set,proto3" json:"set,omitempty"`
 	// Never together with writes.
-	Transfer      *Transfer `protobuf:"bytes,5,opt,name=transfer,proto3" json:"transfer,omitempty"`
+	Transfer *Transfer `protobuf:"bytes,5,opt,name=transfer,proto3" json:"transfer,omitempty"`
+	// Random, from the leader: the index.Transaction.Seed of all the writes.
+	Seed          []byte `protobuf:"bytes,6,opt,name=seed,proto3" json:"seed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -102,6 +104,13 @@ func (x *Command) GetSet() []*Record {
 func (x *Command) GetTransfer() *Transfer {
 	if x != nil {
 		return x.Transfer
+	}
+	return nil
+}
+
+func (x *Command) GetSeed() []byte {
+	if x != nil {
+		return x.Seed
 	}
 	return nil
 }
@@ -369,17 +378,23 @@ type Transaction struct {
 	Tuples     []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
 	AllowGap   bool     `protobuf:"varint,7,opt,name=allow_gap,json=allowGap,proto3" json:"allow_gap,omitempty"`
 	// The fields of index.Origin.
-	Source        uint64  `protobuf:"varint,8,opt,name=source,proto3" json:"source,omitempty"`
-	Record        bool    `protobuf:"varint,9,opt,name=record,proto3" json:"record,omitempty"`
-	Partition     int32   `protobuf:"varint,10,opt,name=partition,proto3" json:"partition,omitempty"`
-	Offset        int64   `protobuf:"varint,11,opt,name=offset,proto3" json:"offset,omitempty"`
-	Handover      bool    `protobuf:"varint,12,opt,name=handover,proto3" json:"handover,omitempty"`
-	Inherit       bool    `protobuf:"varint,13,opt,name=inherit,proto3" json:"inherit,omitempty"`
-	Fork          bool    `protobuf:"varint,14,opt,name=fork,proto3" json:"fork,omitempty"`
-	MaxSize       uint64  `protobuf:"varint,15,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
-	Upstream      string  `protobuf:"bytes,16,opt,name=upstream,proto3" json:"upstream,omitempty"`
-	After         string  `protobuf:"bytes,17,opt,name=after,proto3" json:"after,omitempty"`
-	Author        *Author `protobuf:"bytes,18,opt,name=author,proto3" json:"author,omitempty"`
+	Source    uint64  `protobuf:"varint,8,opt,name=source,proto3" json:"source,omitempty"`
+	Record    bool    `protobuf:"varint,9,opt,name=record,proto3" json:"record,omitempty"`
+	Partition int32   `protobuf:"varint,10,opt,name=partition,proto3" json:"partition,omitempty"`
+	Offset    int64   `protobuf:"varint,11,opt,name=offset,proto3" json:"offset,omitempty"`
+	Handover  bool    `protobuf:"varint,12,opt,name=handover,proto3" json:"handover,omitempty"`
+	Inherit   bool    `protobuf:"varint,13,opt,name=inherit,proto3" json:"inherit,omitempty"`
+	Fork      bool    `protobuf:"varint,14,opt,name=fork,proto3" json:"fork,omitempty"`
+	MaxSize   uint64  `protobuf:"varint,15,opt,name=max_size,json=maxSize,proto3" json:"max_size,omitempty"`
+	Upstream  string  `protobuf:"bytes,16,opt,name=upstream,proto3" json:"upstream,omitempty"`
+	After     string  `protobuf:"bytes,17,opt,name=after,proto3" json:"after,omitempty"`
+	Author    *Author `protobuf:"bytes,18,opt,name=author,proto3" json:"author,omitempty"`
+	Delivery  uint64  `protobuf:"varint,19,opt,name=delivery,proto3" json:"delivery,omitempty"`
+	Erase     string  `protobuf:"bytes,20,opt,name=erase,proto3" json:"erase,omitempty"`
+	// Each is the JSON of the index's type, if the transaction has one.
+	Events        []byte `protobuf:"bytes,21,opt,name=events,proto3" json:"events,omitempty"`
+	Verdict       []byte `protobuf:"bytes,22,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	Sweep         []byte `protobuf:"bytes,23,opt,name=sweep,proto3" json:"sweep,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -540,6 +555,41 @@ func (x *Transaction) GetAuthor() *Author {
 	return nil
 }
 
+func (x *Transaction) GetDelivery() uint64 {
+	if x != nil {
+		return x.Delivery
+	}
+	return 0
+}
+
+func (x *Transaction) GetErase() string {
+	if x != nil {
+		return x.Erase
+	}
+	return ""
+}
+
+func (x *Transaction) GetEvents() []byte {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+func (x *Transaction) GetVerdict() []byte {
+	if x != nil {
+		return x.Verdict
+	}
+	return nil
+}
+
+func (x *Transaction) GetSweep() []byte {
+	if x != nil {
+		return x.Sweep
+	}
+	return nil
+}
+
 // The fields of index.Author.
 type Author struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -549,8 +599,9 @@ type Author struct {
 	Reason   string                 `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
 	Metadata string                 `protobuf:"bytes,5,opt,name=metadata,proto3" json:"metadata,omitempty"`
 	// Since Go's zero time, which means none.
-	StatedSeconds int64 `protobuf:"varint,6,opt,name=stated_seconds,json=statedSeconds,proto3" json:"stated_seconds,omitempty"`
-	StatedNanos   int32 `protobuf:"varint,7,opt,name=stated_nanos,json=statedNanos,proto3" json:"stated_nanos,omitempty"`
+	StatedSeconds int64  `protobuf:"varint,6,opt,name=stated_seconds,json=statedSeconds,proto3" json:"stated_seconds,omitempty"`
+	StatedNanos   int32  `protobuf:"varint,7,opt,name=stated_nanos,json=statedNanos,proto3" json:"stated_nanos,omitempty"`
+	Holder        string `protobuf:"bytes,8,opt,name=holder,proto3" json:"holder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -632,6 +683,13 @@ func (x *Author) GetStatedNanos() int32 {
 		return x.StatedNanos
 	}
 	return 0
+}
+
+func (x *Author) GetHolder() string {
+	if x != nil {
+		return x.Holder
+	}
+	return ""
 }
 
 type Precondition struct {
@@ -842,13 +900,14 @@ var File_rosette_storage_v1_log_proto protoreflect.FileDescriptor
 
 const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\n" +
-	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"\xec\x01\n" +
+	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"\x80\x02\n" +
 	"\aCommand\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x122\n" +
 	"\x06expect\x18\x02 \x03(\v2\x1a.rosette.storage.v1.RecordR\x06expect\x121\n" +
 	"\x06writes\x18\x03 \x03(\v2\x19.rosette.storage.v1.WriteR\x06writes\x12,\n" +
 	"\x03set\x18\x04 \x03(\v2\x1a.rosette.storage.v1.RecordR\x03set\x128\n" +
-	"\btransfer\x18\x05 \x01(\v2\x1c.rosette.storage.v1.TransferR\btransfer\"d\n" +
+	"\btransfer\x18\x05 \x01(\v2\x1c.rosette.storage.v1.TransferR\btransfer\x12\x12\n" +
+	"\x04seed\x18\x06 \x01(\fR\x04seed\"d\n" +
 	"\bTransfer\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x12\n" +
 	"\x04drop\x18\x02 \x01(\bR\x04drop\x12\x16\n" +
@@ -865,7 +924,7 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12\x14\n" +
 	"\x05write\x18\x02 \x01(\rR\x05write\x12 \n" +
 	"\vtransaction\x18\x03 \x01(\rR\vtransaction\x12\x18\n" +
-	"\arefused\x18\x04 \x01(\bR\arefused\"\xc9\x04\n" +
+	"\arefused\x18\x04 \x01(\bR\arefused\"\xc3\x05\n" +
 	"\vTransaction\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12F\n" +
 	"\rpreconditions\x18\x02 \x03(\v2 .rosette.storage.v1.PreconditionR\rpreconditions\x12\x16\n" +
@@ -887,7 +946,12 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\bmax_size\x18\x0f \x01(\x04R\amaxSize\x12\x1a\n" +
 	"\bupstream\x18\x10 \x01(\tR\bupstream\x12\x14\n" +
 	"\x05after\x18\x11 \x01(\tR\x05after\x122\n" +
-	"\x06author\x18\x12 \x01(\v2\x1a.rosette.storage.v1.AuthorR\x06author\"\xc8\x01\n" +
+	"\x06author\x18\x12 \x01(\v2\x1a.rosette.storage.v1.AuthorR\x06author\x12\x1a\n" +
+	"\bdelivery\x18\x13 \x01(\x04R\bdelivery\x12\x14\n" +
+	"\x05erase\x18\x14 \x01(\tR\x05erase\x12\x16\n" +
+	"\x06events\x18\x15 \x01(\fR\x06events\x12\x18\n" +
+	"\averdict\x18\x16 \x01(\fR\averdict\x12\x14\n" +
+	"\x05sweep\x18\x17 \x01(\fR\x05sweep\"\xe0\x01\n" +
 	"\x06Author\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -895,7 +959,8 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x1a\n" +
 	"\bmetadata\x18\x05 \x01(\tR\bmetadata\x12%\n" +
 	"\x0estated_seconds\x18\x06 \x01(\x03R\rstatedSeconds\x12!\n" +
-	"\fstated_nanos\x18\a \x01(\x05R\vstatedNanos\"a\n" +
+	"\fstated_nanos\x18\a \x01(\x05R\vstatedNanos\x12\x16\n" +
+	"\x06holder\x18\b \x01(\tR\x06holder\"a\n" +
 	"\fPrecondition\x122\n" +
 	"\x06filter\x18\x01 \x01(\v2\x1a.rosette.storage.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +

@@ -1,0 +1,139 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/audit"
+	"github.com/rosette-index/rosette/internal/cluster"
+)
+
+// These headers say who is behind a request, and why. They may be percent-encoded.
+const (
+	ActorHeader  = "rosette-actor"
+	ReasonHeader = "rosette-reason"
+)
+
+// HopsHeader is how the node's own HTTP server says where a request came from.
+const HopsHeader = "x-forwarded-for"
+
+// Unescape decodes a header, if it is percent-encoded.
+func Unescape(text string) string {
+	if decoded, err := url.PathUnescape(text); err == nil {
+		return decoded
+	}
+	return text
+}
+
+// DefaultAuditSample is the share of the other decisions that a node records.
+const DefaultAuditSample = 0.001
+
+// Author returns what the audit log says of a request.
+func (c *Caller) Author(ctx context.Context) index.Author {
+	header := func(name string) string {
+		const longest = 1024
+		values := metadata.ValueFromIncomingContext(ctx, name)
+		if len(values) == 0 {
+			return ""
+		}
+		text := Unescape(values[len(values)-1])
+		return strings.ToValidUTF8(text[:min(len(text), longest)], "?")
+	}
+	a := index.Author{Key: c.keyID, Holder: c.holder, Actor: header(ActorHeader), Reason: header(ReasonHeader)}
+	if p, ok := peer.FromContext(ctx); ok && p.Addr.Network() == "bufconn" {
+		a.Address = header(HopsHeader)
+	} else if ok {
+		a.Address, _, _ = net.SplitHostPort(p.Addr.String())
+	}
+	return a
+}
+
+// sign gives a transaction its author. What it says itself wins over the headers.
+func sign(tx *index.Transaction, by index.Author) {
+	a := &tx.Author
+	a.Key, a.Holder, a.Address, a.Actor, a.Reason = by.Key, by.Holder, by.Address, cmp.Or(a.Actor, by.Actor), cmp.Or(a.Reason, by.Reason)
+}
+
+// Unrecorded is the reason for withholding a sensitive decision.
+const Unrecorded index.Reason = "unrecorded"
+
+func itemOf(action string, q *index.Query) index.AuditItem {
+	// A lookup leaves an id open, and is recorded before its names are checked.
+	name := func(objectType, id string) string {
+		return fmt.Sprintf("%.*s", 2*index.MaxIDLength, strings.ToValidUTF8(strings.TrimSuffix(objectType+":"+id, ":"), "?"))
+	}
+	return index.AuditItem{
+		Action: action, Object: name(q.Object.Type, q.Object.ID), Relation: name(q.Permission, ""),
+		Subject: name(q.Subject.Type, q.Subject.ID), SubjectRelation: name(q.Subject.Relation, ""),
+	}
+}
+
+// observe counts, shadows and records decisions. If it fails, they must not be given out.
+func (c *Caller) observe(ctx context.Context, view index.View, queries []index.Query, outcomes []index.Outcome) error {
+	s := c.service
+	var items []index.AuditItem
+	var sensitive bool
+	for i := range outcomes {
+		o := &outcomes[i]
+		if s.metrics.count(o); o.Err != nil {
+			continue
+		}
+		if s.node.Shadow(c.tenant, &queries[i]); o.Sensitive || s.auditSample > 0 && rand.Float64() < s.auditSample {
+			items, sensitive = append(items, itemOf(o.Access.String(), &queries[i])), sensitive || o.Sensitive
+		}
+	}
+	if items == nil {
+		return nil
+	}
+	return c.record(ctx, view, items, sensitive)
+}
+
+// Consult records that a lookup or an explanation is being made, if it may concern
+// a sensitive permission. If it fails, the request must too.
+func (c *Caller) Consult(ctx context.Context, view index.View, q index.Query) error {
+	if !view.Sensitive(q.Object.Type, q.Permission) {
+		return nil
+	}
+	return c.record(ctx, view, []index.AuditItem{itemOf("lookup", &q)}, true)
+}
+
+func (c *Caller) record(ctx context.Context, view index.View, items []index.AuditItem, sensitive bool) error {
+	r := index.AuditRecord{Kind: index.AuditDecision, Revision: view.Version().Revision, Author: c.Author(ctx)}
+	r.Stated = time.Now().UTC()
+	t := c.service.node.Tenant(c.tenant)
+	for r.Items = range slices.Chunk(items, index.MaxAuditItems) {
+		if (t == nil || !c.service.decisions.Add(audit.Log{Tenant: t.Name, Incarnation: t.Incarnation}, r, sensitive)) && sensitive {
+			return refuse(Unrecorded, "the permission is sensitive, and the decision cannot be recorded now: too many are waiting for the audit log")
+		}
+	}
+	return nil
+}
+
+func (s *Service) writeDecisions(ctx context.Context, log audit.Log, records []index.AuditRecord) error {
+	_, err := s.node.Write(ctx, log.Tenant, log.Incarnation, &index.Transaction{Events: records})
+	if e, ok := errors.AsType[*index.Error](err); ok && e.Reason == cluster.NotFound {
+		return audit.ErrGone
+	}
+	return err
+}
+
+// Close writes the decisions that are still waiting. Requests must have ended.
+func (s *Service) Close() { s.decisions.Close() }
+
+// Ledger returns a view for reading the tenant's audit log and proposals. It has
+// all that the tenant's shard has committed, whatever has become of its source.
+func (c *Caller) Ledger(ctx context.Context) (index.View, error) {
+	return c.view(ctx, cluster.Bound{Kind: cluster.FullyConsistent, ShardOnly: true})
+}
