@@ -130,7 +130,7 @@ func TestEveryRPCKeepsTenantsApart(t *testing.T) {
 		want("no key", codes.Unauthenticated, "no key", "", "")
 		want("a revoked key", codes.PermissionDenied, "not valid", n.revoked, "")
 		want("another tenant's header", codes.PermissionDenied, "another tenant", n.admin, "other")
-		if status.Code(n.call(m, n.node.Key, "nobody")) == codes.Unimplemented {
+		if m.Name() != "Watch" && status.Code(n.call(m, n.node.Key, "nobody")) == codes.Unimplemented { // a watch would wait
 			continue
 		} else if !forReaders.MatchString(path) {
 			if want("a reader's key", codes.PermissionDenied, "role", n.reader, ""); !forAdmins.MatchString(path) {
