@@ -82,7 +82,6 @@ func (w *writer) details() (details []string) {
 	}
 	add(w.tx.Fork, "restored from a backup")
 	add(w.tx.Origin.Handover, "given to another writer")
-	add(w.tx.AllowGap && w.tx.Sequence != 0, "went on without the entries up to this sequence")
 	return details
 }
 

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -183,10 +184,32 @@ func (m *Mirror) schemaAt(ctx context.Context, at string) (string, error) {
 		return "", err
 	}
 	r, err := schemas.DiffSchema(ctx, &v1.DiffSchemaRequest{Consistency: zed.At(at), ComparisonSchema: newest.SchemaText})
-	if len(r.GetDiffs()) > 0 {
-		return "", fmt.Errorf("%w: the schema has changed again since", errLost)
+	for _, d := range r.GetDiffs() {
+		// SpiceDB reports a caveat as changed if it has only moved within the text.
+		same := false
+		if name := d.GetCaveatExprChanged().GetName(); name != "" {
+			then, thenErr := m.caveatAt(ctx, name, at)
+			now, nowErr := m.caveatAt(ctx, name, newest.ReadAt.GetToken())
+			same, err = then != "" && then == now, cmp.Or(err, thenErr, nowErr)
+		}
+		if err == nil && !same {
+			return "", fmt.Errorf("%w: the schema has changed again since", errLost)
+		}
 	}
 	return newest.SchemaText, lostIfRefused(err)
+}
+
+// caveatAt returns a caveat's expression at a token.
+func (m *Mirror) caveatAt(ctx context.Context, name, at string) (string, error) {
+	r, err := v1.NewSchemaServiceClient(m.Upstream).ReflectSchema(ctx, &v1.ReflectSchemaRequest{
+		Consistency: zed.At(at), OptionalFilters: []*v1.ReflectionSchemaFilter{{OptionalCaveatNameFilter: name}},
+	})
+	for _, c := range r.GetCaveats() {
+		if c.Name == name {
+			return c.Expression, nil
+		}
+	}
+	return "", err
 }
 
 func (m *Mirror) commit(ctx context.Context, c *changes, through string) error {

@@ -64,16 +64,16 @@ func recordedAnswers(t *testing.T) map[string]outcome {
 }
 
 func TestOverGRPC(t *testing.T) {
-	answers := compare(t, overGRPC)
+	answers := askBoth(t, overGRPC)
 	if *record && peerBinary != "" {
 		nodetest.Check(t, os.WriteFile(answersPath, []byte(answers), 0o644))
 	}
 }
 
-func TestOverHTTP(t *testing.T) { compare(t, overHTTP) }
+func TestOverHTTP(t *testing.T) { askBoth(t, overHTTP) }
 
-// compare returns SpiceDB's answers, a line each.
-func compare(t *testing.T, send transport) string {
+// askBoth returns SpiceDB's answers, a line each.
+func askBoth(t *testing.T, send transport) string {
 	node := nodetest.Start(t, server.Config{})
 	rosette := session{endpoint: endpoint{node.GRPCAddr, node.HTTPAddr, node.Key}, send: send}
 	var ask func(*testing.T, row) outcome

@@ -3,9 +3,11 @@
 package spicedb_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 	"sync"
@@ -36,6 +38,7 @@ type pair struct {
 	config       server.Config
 	node         *server.Node
 	theirs, ours nodetest.Client
+	copies       atomic.Int64
 }
 
 func newPair(t *testing.T) *pair {
@@ -53,7 +56,14 @@ func newPair(t *testing.T) *pair {
 	return p
 }
 
+// Write takes the node's log.
+func (p *pair) Write(line []byte) (int, error) {
+	p.copies.Add(int64(bytes.Count(line, []byte("copied the upstream"))))
+	return p.Output().Write(line)
+}
+
 func (p *pair) follow() {
+	p.config.Logger = slog.New(slog.NewTextHandler(p, nil))
 	p.config.Upstream = &cluster.Upstream{Conn: p.theirs.ClientConn, Tenant: index.DefaultTenant}
 	p.node = nodetest.Start(p, p.config)
 }
@@ -198,6 +208,9 @@ func TestFollowingThroughRestarts(t *testing.T) {
 	cancel()
 	writers.Wait()
 	p.converge()
+	if n := p.copies.Load(); n != 1 {
+		t.Errorf("the upstream was copied %d times", n)
+	}
 }
 
 func TestTheIndexAnswersWhatItCoversWithoutTheUpstream(t *testing.T) {
@@ -242,4 +255,5 @@ func TestCopyingAgainAfterTheUpstreamsHistoryHasGone(t *testing.T) {
 	nodetest.Eventually(t, func() error { _, err := p.ours.Ask("doc:old#view@user:ann", zed.AtLeast(last)); return err })
 	p.ours.Want("doc:old#view@user:ann", zed.AtLeast(last), index.Denied)
 	p.converge()
+	nodetest.Eventually(t, func() error { return map[bool]error{true: errors.New("it was not copied again")}[p.copies.Load() < 2] })
 }

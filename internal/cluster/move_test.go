@@ -125,7 +125,7 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	kafka, producer := startKafka(t)
 	old := newFleet(t, 3, cluster.Config{Shards: 2, Kafka: kafka})
 	kept := old.create("n1", "acme", 2)
-	_, secret, err := old.nodes["n1"].Cluster.CreateKey(old.context(), "acme", cluster.Reader, "")
+	_, secret, err := old.nodes["n1"].Cluster.CreateKey(old.context(), "acme", cluster.Reader, "", index.Author{})
 	check(t, err)
 	position, err := producer.Publish(t.Context(), "fed", ingest.Entry{Schema: nodetest.DocSchema, Touch: []string{grantA}})
 	check(t, err)

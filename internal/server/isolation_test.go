@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -99,7 +100,7 @@ func (n *neighbours) call(m protoreflect.MethodDescriptor, key, tenant string, p
 	request := dynamicpb.NewMessage(m.Input())
 	check(n, protojson.Unmarshal([]byte("{"+strings.Join(fields, ",")+"}"), request))
 	c := dial(n, remote.Target{Endpoint: n.node.GRPCAddr, Key: key, Tenant: tenant})
-	ctx, cancel := context.WithCancel(n.Context())
+	ctx, cancel := context.WithTimeout(n.Context(), 20*time.Second)
 	defer cancel()
 	stream, err := c.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, pathOf(m))
 	check(n, err)
@@ -140,14 +141,15 @@ func TestEveryRPCKeepsTenantsApart(t *testing.T) {
 			continue
 		}
 		for field, foreign := range map[protoreflect.Name][]string{
-			"consistency":     {`"consistency":{"atLeast":%q}`, `"consistency":{"atLeastAsFresh":{"token":%q}}`},
-			"page":            {`"page":{"cursor":%q}`},
-			"optional_cursor": {`"optionalCursor":{"token":%q}`},
+			"consistency":           {`"consistency":{"atLeast":%q}`, `"consistency":{"atLeastAsFresh":{"token":%q}}`},
+			"optional_start_cursor": {`"optionalStartCursor":{"token":%q}`},
+			"page":                  {`"page":{"cursor":%q}`},
+			"optional_cursor":       {`"optionalCursor":{"token":%q}`},
 		} {
 			if m.Input().Fields().ByName(field) == nil {
 				continue
 			}
-			parts, value := slices.Clone(question), map[bool]string{true: n.token, false: n.cursor}[field == "consistency"]
+			parts, value := slices.Clone(question), map[bool]string{true: n.token, false: n.cursor}[field == "consistency" || field == "optional_start_cursor"]
 			for _, format := range foreign {
 				parts = append(parts, fmt.Sprintf(format, value))
 			}
@@ -166,7 +168,7 @@ func TestEveryRouteKeepsTenantsApart(t *testing.T) {
 	routes := map[string]string{} // to their RPCs
 	for path, verbs := range described.Paths {
 		for verb, operation := range verbs {
-			routes[strings.ToUpper(verb)+" "+strings.NewReplacer("{", "", "}", "").Replace(path)] = strings.Replace(operation.OperationID, "_", "/", 1)
+			routes[strings.ToUpper(verb)+" "+regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "1")] = strings.Replace(operation.OperationID, "_", "/", 1)
 		}
 	}
 	for _, route := range web.DecisionRoutes() {
