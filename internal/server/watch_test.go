@@ -48,7 +48,7 @@ func TestWatchGivesEachChangeOnceAndInOrder(t *testing.T) {
 	const guarded = `doc:a#viewer@user:bob[office:{"limit":9}][expiration:2100-01-01T00:00:00Z]`
 	c.MustLoad("doc:a#viewer@user:ann\n" + guarded)
 	c.MustLoad(`{"touch":["doc:a#viewer@user:ann"],"delete":["doc:a#viewer@user:nobody"]}`) // which changes nothing
-	next := watch(t, c, from, &v1.WatchRequest{OptionalUpdateKinds: []v1.WatchKind{1, 2}})
+	next := watch(t, c, from, &v1.WatchRequest{OptionalUpdateKinds: []v1.WatchKind{v1.WatchKind_WATCH_KIND_INCLUDE_SCHEMA_UPDATES}})
 	bans := watch(t, c, from, &v1.WatchRequest{OptionalRelationshipFilters: []*v1.RelationshipFilter{{OptionalRelation: "banned"}}})
 
 	metadata, err := structpb.NewStruct(map[string]any{"ticket": "T-1"})

@@ -28,7 +28,7 @@ type watch struct {
 	caller  *service.Caller
 	filters []index.Filter
 
-	tuples, schemas, checkpoints bool
+	schemas, checkpoints bool // tuples are sent whichever kinds are asked for, as zed expects
 
 	through index.Version // all up to which has been sent
 	next    v1.WatchResponse
@@ -40,7 +40,6 @@ func (watches) Watch(r *v1.WatchRequest, stream v1.WatchService_WatchServer) err
 	wants := func(kind v1.WatchKind) bool { return slices.Contains(r.OptionalUpdateKinds, kind) }
 	w := &watch{
 		WatchService_WatchServer: stream, caller: service.CallerOf(ctx),
-		tuples:  len(r.OptionalUpdateKinds) == 0 || wants(v1.WatchKind_WATCH_KIND_UNSPECIFIED) || wants(v1.WatchKind_WATCH_KIND_INCLUDE_RELATIONSHIP_UPDATES),
 		schemas: wants(v1.WatchKind_WATCH_KIND_INCLUDE_SCHEMA_UPDATES), checkpoints: wants(v1.WatchKind_WATCH_KIND_INCLUDE_CHECKPOINTS),
 	}
 	bound := service.Bound{Kind: cluster.Newest}
@@ -110,7 +109,7 @@ func (w *watch) checkpoint() error {
 // have the token before it, so that a client that resumes from one loses nothing.
 func (w *watch) add(d index.Delta) error {
 	for _, u := range d.Updates {
-		if !w.tuples || len(w.filters) > 0 && !slices.ContainsFunc(w.filters, func(f index.Filter) bool { return f.Matches(u.Tuple) }) {
+		if len(w.filters) > 0 && !slices.ContainsFunc(w.filters, func(f index.Filter) bool { return f.Matches(u.Tuple) }) {
 			continue
 		}
 		update, err := zed.Update(u)
