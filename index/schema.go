@@ -21,16 +21,27 @@ type compiled struct {
 // noSchema is the schema of a tenant that was never given one.
 var noSchema = &compiled{plan: &plan.Plan{}}
 
+// CheckSchemaSyntax refuses text that is malformed. It passes a part of a
+// schema, whose names are defined elsewhere.
+func CheckSchemaSyntax(text string) error { return schemaRefusal(schema.CheckSyntax(text)) }
+
+func schemaRefusal(err error) error {
+	bad, ok := errors.AsType[*schema.Error](err)
+	if !ok {
+		return err
+	}
+	e := refuse(SchemaType, "schema: %v", bad)
+	if e.Line, e.Column, e.Type = bad.Line, bad.Column, bad.Definition; bad.Syntax {
+		e.Reason = SchemaSyntax
+	}
+	return e
+}
+
 // compile turns a schema's text into a plan. Its errors are all refusals.
 func compile(number uint64, text string, catalog plan.Catalog) (*compiled, error) {
 	parsed, err := schema.Parse(text)
-	if bad, ok := errors.AsType[*schema.Error](err); ok {
-		e := refuse(SchemaType, "schema: %v", bad)
-		e.Line, e.Column, e.Type = bad.Line, bad.Column, bad.Definition
-		if bad.Syntax {
-			e.Reason = SchemaSyntax
-		}
-		return nil, e
+	if err != nil {
+		return nil, schemaRefusal(err)
 	}
 	p, err := plan.Compile(parsed, catalog)
 	if err != nil {

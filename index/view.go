@@ -146,3 +146,18 @@ func idOf(r *bitmap.Reader, t *plan.Type, name string, unknown uint32) (uint32, 
 	}
 	return unknown, nil
 }
+
+// Sensitive reports whether the schema marks a permission of a type @sensitive.
+// An empty name stands for any.
+func (v View) Sensitive(objectType, permission string) bool {
+	c, _, err := v.compiled()
+	if err != nil {
+		return true
+	}
+	for _, t := range c.plan.Sensitive {
+		if (objectType == "" || t[0] == objectType) && (permission == "" || t[1] == permission) {
+			return true
+		}
+	}
+	return false
+}

@@ -155,7 +155,9 @@ func TestFedTenantHasOneWriter(t *testing.T) {
 }
 
 func TestFeedThatHasLostTouchGoesStale(t *testing.T) {
-	r := newRig(t, 1).start()
+	r := newRig(t, 1)
+	r.config.MaxStaleness = 2 * time.Second
+	r.start()
 	acme, direct := r.tenant("acme"), r.tenant("direct")
 	direct.MustLoad(schema(0))
 	at := zed.AtLeast(r.send(0, "acme", schema(0), grant(0, "a")))

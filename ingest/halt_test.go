@@ -29,8 +29,9 @@ func (r *rig) wantMetric(line string) {
 }
 
 func TestHaltStopsOneTenantLoudly(t *testing.T) {
-	r := newRig(t, 1).start()
-	acme := r.tenant("acme")
+	r := newRig(t, 1)
+	r.config.MaxStaleness = 3 * time.Second
+	acme := r.start().tenant("acme")
 	r.send(0, "other", schema(1))
 	r.send(0, "acme", schema(1), grant(2, "a"))
 	at := r.send(0, "acme", `{"sequence":3,"delet":["doc:a#viewer@user:ann"]}`)

@@ -46,7 +46,7 @@ func newRig(t *testing.T, partitions int32, options ...kfake.Opt) *rig {
 	check(t, err)
 	t.Cleanup(broker.Close)
 	r := &rig{t: t, broker: broker, config: server.Config{Config: cluster.Config{
-		Dir: t.TempDir(), MaxStaleness: time.Second, Kafka: ingest.Kafka{Brokers: broker.ListenAddrs(), Topic: topic},
+		Dir: t.TempDir(), Kafka: ingest.Kafka{Brokers: broker.ListenAddrs(), Topic: topic},
 	}}}
 	r.producer = r.client()
 	r.admin = kadm.NewClient(r.producer)

@@ -75,7 +75,7 @@ func (n *Node) Schemas(ctx context.Context) (r Rollout, schemas []*Schema, err e
 func (n *Node) Publish(ctx context.Context, text, note string) (s *Schema, err error) {
 	if text == "" || len(note) > maxNote {
 		return nil, refuse(index.Malformed, "a version needs a schema, and its note may have at most %d bytes", maxNote)
-	} else if err := index.CheckSchema(text); err != nil {
+	} else if _, err := index.ParseOutline(text); err != nil {
 		return nil, err
 	}
 	err = n.changeRollout(ctx, func(catalog *Replica, r *Rollout) ([]raftstore.Record, error) {

@@ -50,6 +50,9 @@ type caveatDecl struct {
 //
 //	schema = { [ terminator ] ( use | definition | partial | caveat ) } [ terminator ]
 func parse(text string) (*declarations, *fault) {
+	if len(text) > maxSchemaBytes {
+		return nil, syntaxFault(0, "", "the schema is longer than %d MiB", maxSchemaBytes>>20)
+	}
 	p := parser{scanner: scanner{text: text}, flags: map[string]bool{}, names: map[string]bool{}}
 	p.decls.caveatComments = map[string]string{}
 	p.advance()

@@ -139,10 +139,16 @@ func Parse(text string) (*Schema, error) {
 	return s, nil
 }
 
-func build(text string) (*Schema, *fault) {
-	if len(text) > maxSchemaBytes {
-		return nil, syntaxFault(0, "", "the schema is longer than %d MiB", maxSchemaBytes>>20)
+// CheckSyntax returns what Parse would of text that is malformed, and looks up no name.
+func CheckSyntax(text string) error {
+	text = strings.TrimPrefix(text, "\ufeff")
+	if _, f := parse(text); f != nil {
+		return f.locate(text)
 	}
+	return nil
+}
+
+func build(text string) (*Schema, *fault) {
 	decls, f := parse(text)
 	if f != nil {
 		return nil, f

@@ -36,25 +36,3 @@ func (v View) PastSchemas(from uint64) iter.Seq2[PastSchema, error] {
 		return PastSchema{number, binary.BigEndian.Uint64(b), time.Unix(0, int64(binary.BigEndian.Uint64(b[8:]))), string(b[schemaHeader:])}, nil
 	})
 }
-
-// CheckSchema returns the refusal that a schema would get in an empty tenant.
-func CheckSchema(text string) error {
-	var entries uint32
-	_, err := compile(1, text, func(string) uint32 { entries++; return entries })
-	return err
-}
-
-// Sensitive reports whether the schema marks a permission of a type @sensitive,
-// or with no permission, any of the type's.
-func (v View) Sensitive(objectType, permission string) bool {
-	c, _, err := v.compiled()
-	if err != nil {
-		return true
-	}
-	for _, t := range c.plan.Sensitive {
-		if (objectType == "" || t[0] == objectType) && (permission == "" || t[1] == permission) {
-			return true
-		}
-	}
-	return false
-}

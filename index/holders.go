@@ -5,20 +5,7 @@ import (
 	"errors"
 
 	"github.com/rosette-index/rosette/index/internal/provenance"
-	"github.com/rosette-index/rosette/index/internal/schema"
 )
-
-// CheckSchemaSyntax refuses text that is malformed. It passes a part of a
-// schema, whose names are defined elsewhere.
-func CheckSchemaSyntax(text string) error {
-	_, err := schema.Parse(text)
-	if bad, ok := errors.AsType[*schema.Error](err); ok && bad.Syntax {
-		e := refuse(SchemaSyntax, "schema: %v", bad)
-		e.Line, e.Column, e.Type = bad.Line, bad.Column, bad.Definition
-		return e
-	}
-	return nil
-}
 
 // A Holder is a subject that [View.Holders] found.
 type Holder struct {
@@ -46,12 +33,8 @@ func (v View) Holders(ctx context.Context, object Object, permission string) ([]
 	if e := checkID(object.ID); e != nil {
 		return nil, e
 	}
-	parsed, err := schema.Parse(c.text)
-	if err != nil {
-		return nil, err
-	}
 	root := provenance.Name{Type: object.Type, ID: object.ID, Relation: permission}
-	members, err := provenance.Trace(ctx, parsed, root, func(n provenance.Name) (links []provenance.Link, _ error) {
+	members, err := provenance.Trace(ctx, c.plan.Schema, root, func(n provenance.Name) (links []provenance.Link, _ error) {
 		for t, err := range v.Tuples(ctx, Filter{Type: n.Type, ID: n.ID, Relation: n.Relation}, Position{}) {
 			if err != nil {
 				return nil, err
