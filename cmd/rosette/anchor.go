@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/ed25519"
@@ -142,8 +141,11 @@ func (c *auditCheck) readAnchor() (*audit.Anchor, error) {
 		return nil, err
 	}
 	a := &audit.Anchor{}
-	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil || json.Unmarshal(bytes.TrimSpace(text), a) != nil {
-		return nil, fmt.Errorf("%s is not an anchor", c.anchor)
+	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil {
+		err = json.Unmarshal(text, a)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is not an anchor: %w", c.anchor, err)
 	}
 	signer, err := base64.StdEncoding.DecodeString(c.signer)
 	if c.signer == "" {

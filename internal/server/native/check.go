@@ -110,10 +110,7 @@ func (a access) Explain(ctx context.Context, r *rosettev1.ExplainRequest) (*rose
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)
-	view, err := caller.View(ctx, boundOf(r.Consistency))
-	if err == nil {
-		err = caller.Consult(ctx, view, q)
-	}
+	view, err := caller.Consult(ctx, boundOf(r.Consistency), q)
 	if err != nil {
 		return nil, err
 	}

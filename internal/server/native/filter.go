@@ -23,10 +23,7 @@ func (access) Filter(ctx context.Context, r *rosettev1.FilterRequest) (*rosettev
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)
-	view, err := caller.View(ctx, boundOf(r.Consistency))
-	if err == nil {
-		err = caller.Consult(ctx, view, q)
-	}
+	view, err := caller.Consult(ctx, boundOf(r.Consistency), q)
 	if err != nil {
 		return nil, err
 	}
@@ -49,10 +46,7 @@ func (access) GetBitmap(ctx context.Context, r *rosettev1.GetBitmapRequest) (*ro
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)
-	view, err := caller.View(ctx, boundOf(r.Consistency))
-	if err == nil {
-		err = caller.Consult(ctx, view, q)
-	}
+	view, err := caller.Consult(ctx, boundOf(r.Consistency), q)
 	if err != nil {
 		return nil, err
 	}

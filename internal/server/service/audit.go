@@ -100,9 +100,17 @@ func (c *Caller) observe(ctx context.Context, view index.View, queries []index.Q
 	return c.record(ctx, view, items, sensitive)
 }
 
-// Consult records that a lookup or an explanation is being made, if it may concern
-// a sensitive permission. If it fails, the request must too.
-func (c *Caller) Consult(ctx context.Context, view index.View, q index.Query) error {
+// Consult is View for a lookup or an explanation, which it records if that may
+// concern a sensitive permission.
+func (c *Caller) Consult(ctx context.Context, b Bound, q index.Query) (index.View, error) {
+	view, err := c.View(ctx, b)
+	if err != nil {
+		return view, err
+	}
+	return view, c.recordLookup(ctx, view, q)
+}
+
+func (c *Caller) recordLookup(ctx context.Context, view index.View, q index.Query) error {
 	if !view.Sensitive(q.Object.Type, q.Permission) {
 		return nil
 	}

@@ -42,7 +42,7 @@ func (c *Caller) Page(ctx context.Context, b Bound, cursor string, lookup ...any
 	}
 	for _, part := range lookup {
 		if q, ok := part.(index.Query); ok && err == nil {
-			err = c.Consult(ctx, p.View, q)
+			err = c.recordLookup(ctx, p.View, q)
 		}
 	}
 	if err != nil {

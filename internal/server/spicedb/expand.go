@@ -45,10 +45,7 @@ func (permissions) ExpandPermissionTree(ctx context.Context, r *v1.ExpandPermiss
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)
-	view, err := caller.View(ctx, boundOf(r.Consistency))
-	if err == nil {
-		err = caller.Consult(ctx, view, index.Query{Object: root.object, Permission: root.name})
-	}
+	view, err := caller.Consult(ctx, boundOf(r.Consistency), index.Query{Object: root.object, Permission: root.name})
 	if err != nil {
 		return nil, err
 	}
