@@ -3,6 +3,7 @@ package ingest
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -33,9 +34,12 @@ type Mirror struct {
 	Logger *slog.Logger
 }
 
-// copying starts the token of a tenant that is being copied. The rest is random,
-// so that two attempts cannot take turns.
+// copying starts the token of a tenant that is being copied.
 const copying = "copying "
+
+// partway returns such a token. Each transaction needs its own, so that one that
+// comes late from an earlier attempt cannot slip in behind the next attempt's view.
+func partway() string { return copying + rand.Text() }
 
 // Mirrored returns the upstream's token that a view is exactly at. It is empty if
 // the tenant mirrors nothing, or is in the middle of a copy.
@@ -220,12 +224,12 @@ func (m *Mirror) commit(ctx context.Context, c *changes, through string) error {
 		c.transactions = []*index.Transaction{{}}
 	}
 	// Should a crash or a refusal stop them halfway, the tenant is not at any token.
-	between, after := copying+through, c.from
+	after := c.from
 	for i, tx := range c.transactions {
-		if tx.Origin = (index.Origin{After: after, Upstream: between}); i == len(c.transactions)-1 {
+		if tx.Origin = (index.Origin{After: after, Upstream: partway()}); i == len(c.transactions)-1 {
 			tx.Origin.Upstream = through
 		}
-		after = between
+		after = tx.Origin.Upstream
 	}
 	err := m.Apply(ctx, c.transactions...)
 	if e, ok := errors.AsType[*index.Error](err); ok && e.Reason != index.MirroredTenant {

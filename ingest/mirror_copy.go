@@ -2,7 +2,6 @@ package ingest
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"io"
@@ -21,7 +20,7 @@ func (m *Mirror) copy(ctx context.Context) (string, error) {
 		return "", err
 	}
 	at, old := schema.ReadAt.GetToken(), m.View()
-	c := copier{Mirror: m, after: old.Feed().Upstream, mark: copying + rand.Text()}
+	c := copier{Mirror: m, after: old.Feed().Upstream}
 
 	wanted := map[fingerprint]bool{} // and whether the tenant has it already
 	if old.Size() > 0 {
@@ -43,7 +42,7 @@ func (m *Mirror) copy(ctx context.Context) (string, error) {
 		}
 	}
 	c.next.Schema = schema.SchemaText
-	if err = c.flush(ctx, c.mark); err == nil {
+	if err = c.flush(ctx, partway()); err == nil {
 		err = m.export(ctx, at, func(t index.Tuple) error {
 			if len(wanted) > 0 && wanted[fingerprintOf(t)] {
 				return nil
@@ -89,9 +88,9 @@ func (m *Mirror) export(ctx context.Context, at string, fn func(index.Tuple) err
 // A copier gathers a copy's updates into transactions.
 type copier struct {
 	*Mirror
-	after, mark string
-	next        index.Transaction
-	size        int
+	after string
+	next  index.Transaction
+	size  int
 }
 
 func (c *copier) add(ctx context.Context, op index.Op, t index.Tuple) error {
@@ -100,7 +99,7 @@ func (c *copier) add(ctx context.Context, op index.Op, t index.Tuple) error {
 	if c.size += overhead + len(t.Object.ID) + len(t.Subject.ID) + len(t.Context); c.size < most {
 		return nil
 	}
-	return c.flush(ctx, c.mark)
+	return c.flush(ctx, partway())
 }
 
 func (c *copier) flush(ctx context.Context, reached string) error {
