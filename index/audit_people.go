@@ -1,10 +1,12 @@
 package index
 
 import (
+	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/sha256"
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"regexp"
 	"slices"
@@ -79,12 +81,45 @@ func (w *writer) isPersonal(text string) bool {
 	return t != nil && t.Personal
 }
 
-var objectInText = regexp.MustCompile(`[a-z][a-z0-9_/]*:[A-Za-z0-9/_|=+-]+`)
+// peopleIn returns the people whom text has as type:id, whatever runs up to that:
+// a label and a colon, say, or the path of a URL.
+func (w *writer) peopleIn(text string) (names []string) {
+	for start := 0; ; {
+		colon := start + strings.IndexByte(text[start:], ':')
+		if colon < start {
+			return names
+		}
+		end := len(text)
+		if n := idBytes.stranger(text[colon+1:]); n >= 0 {
+			end = colon + 1 + n
+		}
+		for i := max(start, colon-maxTypeLength); i < colon && end > colon+1; i++ {
+			if midWord := i > 0 && 'a' <= text[i-1] && text[i-1] <= 'z'; !midWord && w.isPersonal(text[i:end]) {
+				names = append(names, text[i:end])
+				break
+			}
+		}
+		start = colon + 1
+	}
+}
+
+var jsonEscapes = regexp.MustCompile(`(\\u[[:xdigit:]]{4}|\\["\\/bfnrt])+`)
+
+// unescaped returns what the strings in a JSON text say, amid its punctuation.
+func unescaped(text string) string {
+	return jsonEscapes.ReplaceAllStringFunc(text, func(escapes string) (plain string) {
+		_ = json.Unmarshal([]byte(`"`+escapes+`"`), &plain) // they are all valid
+		return plain
+	})
+}
 
 // mentioned returns the people whom free text names: as type:id, or by the bare
 // id of one of the record's parties.
 func (w *writer) mentioned(text string, parties []string) []string {
-	names := slices.DeleteFunc(objectInText.FindAllString(text, -1), func(name string) bool { return !w.isPersonal(name) })
+	if strings.Contains(text, `\`) { // it may be JSON, or not
+		text += "\n" + unescaped(text)
+	}
+	names := w.peopleIn(text)
 	words, lower := map[string]bool{}, strings.ToLower(text)
 	for _, separates := range []func(rune) bool{
 		func(r rune) bool { return r > unicode.MaxASCII || !idBytes[r] },
@@ -95,8 +130,10 @@ func (w *writer) mentioned(text string, parties []string) []string {
 		}
 	}
 	for _, name := range parties {
-		// An actor may be any text, such as an email address.
-		if _, id, isObject := strings.Cut(name, ":"); isObject && words[strings.ToLower(id)] || !isObject && strings.Contains(lower, strings.ToLower(name)) {
+		// An actor may be any text, such as an email address, with a type or without.
+		_, id, _ := strings.Cut(name, ":")
+		isWord := id != "" && idBytes.stranger(id) < 0
+		if id = strings.ToLower(cmp.Or(id, name)); isWord && words[id] || !isWord && strings.Contains(lower, id) {
 			names = append(names, name)
 		}
 	}

@@ -69,8 +69,28 @@ func (v View) Audit(ctx context.Context, f AuditFilter) iter.Seq2[AuditRecord, e
 				return err
 			}
 		}
-		return outcome(&a.Reader, nil)
+		return outcome(&a.Reader, a.checkErasures(head))
 	})
+}
+
+func errErasedMeanwhile() error {
+	return refuse(Replaced, "a person was erased while the audit log was being read")
+}
+
+// checkErasures fails a reading that may have blanks from an erasure after its
+// last record, since a verifier would take those for tampering.
+func (a *auditReader) checkErasures(head uint64) error {
+	if !a.blanked {
+		return nil
+	}
+	for number, stored := range a.Notes(auditNotes, head+1, false) {
+		if _, err := a.parse(number, stored); err != nil {
+			return err
+		} else if AuditKind(a.texts[kindText].bytes) == AuditErasure {
+			return errErasedMeanwhile()
+		}
+	}
+	return nil
 }
 
 // An auditReader filters a record as it is stored, and opens only what matches.
@@ -79,6 +99,7 @@ type auditReader struct {
 	filter                 AuditFilter
 	subject, object, actor wanted
 	texts                  []storedText // of the last record, which lends them their bytes
+	blanked                bool         // it has opened a text that was erased
 }
 
 type storedText struct {
@@ -160,14 +181,14 @@ func (a *auditReader) open(r *AuditRecord) error {
 			if seal.People = []uint32{t.person}; erased {
 				*text, seal.Digest = Erased, []byte(secret)
 			} else if *text = a.Name(peopleSpace, t.person); *text == "" {
-				return refuse(Replaced, "a person was erased while the audit log was being read")
+				return errErasedMeanwhile()
 			} else {
 				seal.Salt, _ = derive(secret, 0, 0)
 			}
 		default:
 			*text = a.unseal(t, r.Number, &seal)
 		}
-		r.Seals = append(r.Seals, seal)
+		r.Seals, a.blanked = append(r.Seals, seal), a.blanked || seal.Digest != nil
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package index_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -111,6 +112,43 @@ func TestErasureLeavesNoTraceOfTheNameAndAllElse(t *testing.T) {
 	}
 	w.want("doc:d#viewer@user:ann", nil, allowed)
 	w.want("doc:d#viewer@user:zebulon", nil, denied)
+}
+
+func TestErasureFindsANameInAnyDress(t *testing.T) {
+	w := newWorld(t, `caveat named(n string) { n != "" }
+		definition user { relation manager: user | user with named; }`)
+	for i, c := range []struct {
+		erase, tuple string
+		by           index.Author
+	}{
+		{erase: "user:zebulon", by: index.Author{Reason: "asked-by:user:zebulon"}},
+		{erase: "user:zebulon", by: index.Author{Reason: "see https://hr.example/user:zebulon"}},
+		{erase: "user:zebulon", by: index.Author{Metadata: `{"note":"for\nuser:zebulon"}`}},
+		{erase: "user:zebulon", by: index.Author{Actor: "user:zebulon", Metadata: `{"note":"\u003czebulon\u003e"}`}},
+		{erase: `CORP\zebulon`, by: index.Author{Actor: `CORP\zebulon`, Metadata: `{"actor":"CORP\\zebulon"}`}},
+		{erase: "user:zebulon@example.com", by: index.Author{Actor: "user:zebulon@example.com", Metadata: `{"actor":"user:zebulon@example.com"}`}},
+		{erase: "user:zebulon", tuple: `user:zebulon#manager@user:ann[named:{"n":"zebulon"}]`},
+	} {
+		check(t, w.apply(index.Transaction{Author: c.by, Updates: updates(t, cmp.Or(c.tuple, fmt.Sprint("user:ann#manager@user:m", i)))}))
+		err := w.apply(index.Transaction{Erase: c.erase})
+		w.exported()
+		if r := w.audit(index.AuditFilter{Kind: index.AuditChange, Backwards: true})[0]; err != nil || strings.Contains(fmt.Sprint(r.Author, r.Items), "zebulon") {
+			t.Errorf("erasing %s leaves %v %v: %v", c.erase, r.Author, r.Items, err)
+		}
+	}
+}
+
+// What such a reading has seen would pass for a text that was blanked without an erasure.
+func TestAReadingThatAnErasureOvertakesFails(t *testing.T) {
+	w := newWorld(t, driveSchema)
+	w.write("doc:a#viewer@user:ann")
+	var last error
+	for r, err := range w.view().Audit(t.Context(), index.AuditFilter{}) {
+		if last = err; r.Number == 1 {
+			check(t, w.apply(index.Transaction{Erase: "user:ann"}))
+		}
+	}
+	wantRefusal(t, last, index.Replaced)
 }
 
 // sweep lets a history go by, and applies the sweep that is then due.

@@ -140,10 +140,13 @@ func (w *writer) record(r AuditRecord, others ...string) {
 			owners = w.mentioned(*text, nil)
 		case i == reasonText || i == metadataText:
 			owners = w.mentioned(*text, parties)
-		case field == conditionText && isName[i-conditionText+subjectText]:
-			owners = append(w.mentioned(*text, nil), *texts[i-conditionText+subjectText])
 		case field == conditionText:
 			owners = w.mentioned(*text, nil)
+			for _, end := range [...]int{i - conditionText + subjectText, i - conditionText + objectText} {
+				if isName[end] {
+					owners = append(owners, *texts[end])
+				}
+			}
 		}
 		stored = w.appendText(stored, &r, i, *text, owners)
 	}

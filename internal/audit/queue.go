@@ -16,7 +16,7 @@ import (
 
 // A Queue takes the records of decisions off the path of the checks that made
 // them, and writes each tenant's together. It tries until it succeeds, so a record
-// whose first write was in doubt can be in the log twice.
+// whose first write was in doubt can be in the log more than once.
 type Queue struct {
 	write  func(context.Context, Log, []index.AuditRecord) error
 	logger *slog.Logger
