@@ -17,6 +17,7 @@ import (
 	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/zed"
+	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
 // watch returns what reads a call's next response, as text.
@@ -116,5 +117,35 @@ func TestWatchEndsWithItsKeyOrItsHistory(t *testing.T) {
 	for err == nil {
 		_, _, err = next()
 	}
+	wantStatus(t, err, codes.PermissionDenied, "no longer valid")
+}
+
+func TestAFollowerHoldsCallersToItsOwnRules(t *testing.T) {
+	t.Parallel()
+	upstream := connect(t, start(t, cluster.Config{}), "")
+	upstream.MustLoad(docSchema)
+	token := upstream.MustLoad("doc:a#viewer@user:ann")
+	node := start(t, cluster.Config{Upstream: &cluster.Upstream{Conn: upstream.ClientConn, Tenant: "default"}})
+	c := connect(t, node, "")
+	ask := func(point string) error {
+		_, err := c.Access.Check(t.Context(), &rosettev1.CheckRequest{
+			Object: "doc:a", Permission: "view", Subject: "user:ann",
+			Consistency: &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: point}},
+		})
+		return err
+	}
+	nodetest.Eventually(t, func() error { return ask(token) })
+	// Any copy, however stale, has all of an empty bound.
+	wantStatus(t, ask(""), codes.InvalidArgument, "neither a token")
+
+	key, secret, err := node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "", index.Author{})
+	check(t, err)
+	next := watch(t, dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: secret}), token, &v1.WatchRequest{})
+	upstream.MustLoad("doc:a#viewer@user:bob")
+	_, _, err = next()
+	check(t, err)
+	check(t, node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
+	upstream.MustLoad("doc:a#viewer@user:cat")
+	_, _, err = next()
 	wantStatus(t, err, codes.PermissionDenied, "no longer valid")
 }

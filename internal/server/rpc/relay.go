@@ -22,7 +22,8 @@ func isUpstreams(caller *service.Caller, method string) bool {
 }
 
 // relay makes a call to the caller's upstream, with the node's key for it. It
-// sends the requests that receive gives, up to io.EOF.
+// sends the requests that receive gives, up to io.EOF. The upstream knows nothing
+// of the caller's key, so a stream that outlasts that must be ended here.
 func relay(ctx context.Context, caller *service.Caller, method string, receive func() (any, error), send func(any) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -34,6 +35,9 @@ func relay(ctx context.Context, caller *service.Caller, method string, receive f
 	for err == nil {
 		var request any
 		if request, err = receive(); err == nil {
+			err = caller.CheckKey()
+		}
+		if err == nil {
 			err = stream.SendMsg(request)
 		}
 	}
@@ -42,7 +46,15 @@ func relay(ctx context.Context, caller *service.Caller, method string, receive f
 	} else if err := stream.CloseSend(); err != nil {
 		return err
 	}
-	return passOn(stream, send)
+	if method != v1.WatchService_Watch_FullMethodName {
+		return passOn(stream, send)
+	}
+	return passOn(stream, func(response any) error {
+		if err := caller.CheckKey(); err != nil {
+			return err
+		}
+		return send(response)
+	})
 }
 
 // only returns a source of one request.

@@ -132,6 +132,12 @@ func (c *Caller) incarnation() (uint64, error) {
 	return key.Incarnation, nil
 }
 
+// CheckKey refuses a caller whose key has ended since its call began.
+func (c *Caller) CheckKey() error {
+	_, err := c.incarnation()
+	return err
+}
+
 // Role returns what the caller may do.
 func (c *Caller) Role() cluster.Role { return c.role }
 

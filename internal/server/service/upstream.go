@@ -43,7 +43,8 @@ func (c *Caller) mirroredView(ctx context.Context, b Bound) (index.View, error) 
 	if _, elsewhere := errors.AsType[*cluster.ElsewhereError](err); err != nil && (elsewhere || !c.Relayable) {
 		return v, err
 	}
-	if err == nil && isOwn(b.Point, v) {
+	// An empty token is refused there, and must not pass here for no bound at all.
+	if err == nil && (isOwn(b.Point, v) || b.Kind == cluster.AtLeast && b.Point == "") {
 		return c.ownView(ctx, b)
 	}
 	stale := !keepsUp && (b.Kind == cluster.Newest || b.UnlessStale)
