@@ -101,5 +101,14 @@ func TestAShadowReportsFromEveryNode(t *testing.T) {
 		}
 		return nil
 	})
-	f.at("n1", "acme").Want(viewA, zed.FullyConsistent(), allowed)
+	c := f.at("n1", "acme")
+	c.Want(viewA, zed.FullyConsistent(), allowed)
+
+	// The examples name people, and the next tenant of that name may be someone else's.
+	_, err = c.Tenants.DeleteTenant(f.context(), &rosettev1.DeleteTenantRequest{Name: "acme"})
+	check(t, err)
+	f.create("n1", "acme", 1)
+	if _, found, _, err := n.ShadowReport(f.context()); err != nil || slices.ContainsFunc(found, func(f cluster.Finding) bool { return f.NewAllows > 0 }) {
+		t.Errorf("a new tenant has the findings %+v: %v", found, err)
+	}
 }

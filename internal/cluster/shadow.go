@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,7 @@ type Shadow struct {
 // A Finding is how a shadow's answers differ, for one permission of one tenant.
 type Finding struct {
 	Tenant, Permission            string // as type#permission
+	Incarnation                   uint64
 	Checks, NewAllows, NewDenials uint64
 	Errors                        uint64
 	Examples                      []string
@@ -44,18 +46,18 @@ func (f *Finding) add(other Finding) {
 	}
 }
 
-type findings map[[2]string]*Finding
+type findings map[[3]string]*Finding
 
 func (all findings) add(f Finding) {
-	key := [2]string{f.Tenant, f.Permission}
+	key := [3]string{f.Tenant, f.Permission, strconv.FormatUint(f.Incarnation, 10)}
 	if all[key] == nil {
-		all[key] = &Finding{Tenant: f.Tenant, Permission: f.Permission}
+		all[key] = &Finding{Tenant: f.Tenant, Permission: f.Permission, Incarnation: f.Incarnation}
 	}
 	all[key].add(f)
 }
 
 func (all findings) sorted() (list []Finding) {
-	for _, key := range slices.SortedFunc(maps.Keys(all), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
+	for _, key := range slices.SortedFunc(maps.Keys(all), func(a, b [3]string) int { return slices.Compare(a[:], b[:]) }) {
 		list = append(list, *all[key])
 		list[len(list)-1].Examples = slices.Clone(all[key].Examples)
 	}
@@ -74,8 +76,14 @@ type shadowing struct {
 }
 
 type sample struct {
-	tenant string
+	tenant life
 	query  index.Query
+}
+
+// A life tells a tenant from the others that have had its name.
+type life struct {
+	name        string
+	incarnation uint64
 }
 
 // SetShadow starts a shadow afresh, or with nil ends it.
@@ -112,9 +120,11 @@ func (n *Node) adoptShadow() {
 // Shadow offers a check that was answered to the shadow, if there is one. It never waits.
 func (n *Node) Shadow(tenant string, q *index.Query) {
 	if s := n.shadowing.current.Load(); s != nil && rand.Float64() < s.Rate && (len(s.Tenants) == 0 || slices.Contains(s.Tenants, tenant)) {
-		select {
-		case n.shadowing.samples <- sample{tenant, *q}:
-		default:
+		if t := n.Tenant(tenant); t != nil {
+			select {
+			case n.shadowing.samples <- sample{life{t.Name, t.Incarnation}, *q}:
+			default:
+			}
 		}
 	}
 }
@@ -123,7 +133,7 @@ func (n *Node) Shadow(tenant string, q *index.Query) {
 func (n *Node) runShadow() {
 	for rest := time.Duration(0); pause(n.ctx, max(rest, 200*time.Millisecond)) == nil; {
 		n.adoptShadow()
-		began, batches := time.Now(), map[string][]index.Query{}
+		began, batches := time.Now(), map[life][]index.Query{}
 		for range len(n.shadowing.samples) {
 			s := <-n.shadowing.samples
 			batches[s.tenant] = append(batches[s.tenant], s.query)
@@ -138,10 +148,10 @@ func (n *Node) runShadow() {
 }
 
 // tryShadow asks both schemas about one revision, so that only they can differ.
-func (n *Node) tryShadow(s *Shadow, tenant string, queries []index.Query) {
+func (n *Node) tryShadow(s *Shadow, tenant life, queries []index.Query) {
 	ctx, cancel := context.WithTimeout(n.ctx, time.Minute)
 	defer cancel()
-	live, lease, err := n.View(ctx, tenant, Bound{})
+	live, lease, err := n.View(ctx, tenant.name, Bound{})
 	defer lease.Release()
 	if err != nil {
 		return
@@ -156,7 +166,7 @@ func (n *Node) tryShadow(s *Shadow, tenant string, queries []index.Query) {
 		if err = refused; err == nil {
 			after, err = candidate.Check(ctx, q)
 		}
-		f := Finding{Tenant: tenant, Permission: q.Object.Type + "#" + q.Permission, Checks: 1}
+		f := Finding{Tenant: tenant.name, Incarnation: tenant.incarnation, Permission: q.Object.Type + "#" + q.Permission, Checks: 1}
 		if err != nil {
 			f.Errors, f.Examples = 1, []string{err.Error()}
 		} else if after.Access != before.Access {
@@ -208,7 +218,10 @@ func (n *Node) ShadowReport(ctx context.Context) (_ *Shadow, _ []Finding, silent
 			silent = append(silent, info.ID)
 		}
 		for _, f := range found {
-			all.add(f)
+			// Examples name people, so those of a deleted tenant must not reach its namesake.
+			if t := n.Tenant(f.Tenant); t != nil && t.Incarnation == f.Incarnation {
+				all.add(f)
+			}
 		}
 	}
 	return catalog.rollout().Shadow, all.sorted(), silent, nil
