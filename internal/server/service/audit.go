@@ -49,7 +49,8 @@ func (c *Caller) Author(ctx context.Context) index.Author {
 			return ""
 		}
 		text := Unescape(values[len(values)-1])
-		return strings.ToValidUTF8(text[:min(len(text), longest)], "?")
+		// A copy, or a record that waits would keep all of the header.
+		return strings.Clone(strings.ToValidUTF8(text[:min(len(text), longest)], "?"))
 	}
 	a := index.Author{Key: c.keyID, Holder: c.holder, Actor: header(ActorHeader), Reason: header(ReasonHeader)}
 	if p, ok := peer.FromContext(ctx); ok && p.Addr.Network() == "bufconn" {
