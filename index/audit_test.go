@@ -191,3 +191,14 @@ func TestSweepsSpareWhatIsUsedAgain(t *testing.T) {
 	_, err = w.view().Verify(t.Context())
 	check(t, err)
 }
+
+func TestABulkDeletionRecordsNoIDThatErasureWouldMiss(t *testing.T) {
+	w := newWorld(t, driveSchema)
+	check(t, w.apply(many(index.MaxAuditItems+1, func(id string) index.Tuple {
+		return index.Tuple{Object: index.Object{Type: "doc", ID: id}, Relation: "viewer", Subject: index.Subject{Type: "user", ID: "zebulon"}}
+	})))
+	check(t, w.apply(index.Transaction{Deletion: &index.Deletion{Filter: index.Filter{Type: "doc", SubjectID: "zebulon"}}}))
+	if log := w.exported(); strings.Contains(log, "zebulon") || !strings.Contains(log, "deleted doc:") {
+		t.Errorf("the log is %s", log)
+	}
+}

@@ -16,6 +16,8 @@ const (
 	storedSealed        // a count of people; their numbers follow, and the digest, the length and the encrypted bytes
 )
 
+func tagOf(how uint64, n int) uint64 { return uint64(n)<<2 | how }
+
 // A chainHead is the last record of an audit log.
 type chainHead struct {
 	number uint64
@@ -75,7 +77,16 @@ func (w *writer) details() (details []string) {
 		add(true, "schema %d, with sha256 %x", w.schema.number, sha256.Sum256([]byte(w.schema.text)))
 	}
 	if d := w.tx.Deletion; d != nil && w.delta.tuples > MaxAuditItems {
-		add(true, "deleted %v", d.Filter)
+		f := d.Filter
+		// Erasure could not tell whose an id is without its type, or from a prefix.
+		const withheld = "(an id)"
+		if f.IDPrefix != "" || f.ID != "" && f.Type == "" {
+			f.ID = withheld
+		}
+		if f.SubjectID != "" && f.SubjectType == "" {
+			f.SubjectID = withheld
+		}
+		add(true, "deleted %v", f)
 	}
 	if v := w.tx.Verdict; v != nil {
 		add(true, "proposal %d", v.Proposal)
@@ -131,7 +142,7 @@ func (w *writer) record(r AuditRecord, others ...string) {
 		case isName[i]:
 			person, key := w.person(*text)
 			salt, _ := derive(key, 0, 0)
-			r.Seals, stored = append(r.Seals, Seal{Text: i, People: []uint32{person}, Salt: salt}), binary.AppendUvarint(stored, uint64(person)<<2|storedName)
+			r.Seals, stored = append(r.Seals, Seal{Text: i, People: []uint32{person}, Salt: salt}), binary.AppendUvarint(stored, tagOf(storedName, int(person)))
 			continue
 		case *text == "":
 		case i == addressText && r.Actor != "" && r.Key != "":
@@ -170,10 +181,10 @@ func (w *writer) isName(r *AuditRecord, i int, text string) bool {
 // appendText stores a text, encrypted under the keys of all of its owners together.
 func (w *writer) appendText(stored []byte, r *AuditRecord, i int, text string, owners []string) []byte {
 	if len(owners) == 0 {
-		return append(binary.AppendUvarint(stored, uint64(len(text))<<2|storedPlain), text...)
+		return append(binary.AppendUvarint(stored, tagOf(storedPlain, len(text))), text...)
 	}
 	seal, keys := Seal{Text: i}, []byte(nil)
-	stored = binary.AppendUvarint(stored, uint64(len(owners))<<2|storedSealed)
+	stored = binary.AppendUvarint(stored, tagOf(storedSealed, len(owners)))
 	for _, name := range owners {
 		person, key := w.person(name)
 		seal.People, keys, stored = append(seal.People, person), append(keys, key...), binary.AppendUvarint(stored, uint64(person))

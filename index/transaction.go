@@ -102,7 +102,7 @@ func (tx *Transaction) Check() error {
 	}
 	for i := range tx.Events {
 		event := &tx.Events[i]
-		if e := event.Author.check(); e != nil {
+		if e := event.check(); e != nil {
 			return e
 		} else if event.Kind == AuditErasure || len(event.Items) > MaxAuditItems || !event.Time.IsZero() {
 			return refuse(Malformed, "an event has no time of its own and at most %d items, and is not an erasure", MaxAuditItems)

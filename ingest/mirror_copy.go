@@ -50,6 +50,9 @@ func (m *Mirror) copy(ctx context.Context) (string, error) {
 			return c.add(ctx, index.Touch, t)
 		})
 	}
+	if err == nil { // or the export may lack what was collected meanwhile
+		err = m.retained(ctx, at)
+	}
 	if err == nil {
 		err = c.flush(ctx, at)
 	}

@@ -113,9 +113,8 @@ func (q *Queue) drain(log Log, b *backlog) {
 			return
 		}
 
-		ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
-		err := q.write(ctx, log, batch)
-		if cancel(); err != nil && !failing {
+		err := q.writePatiently(log, batch)
+		if err != nil && !failing {
 			q.logger.Error("decisions cannot be recorded", "tenant", log.Tenant, "error", err)
 		}
 		if failing = err != nil; failing && !closing && !errors.Is(err, ErrGone) {
@@ -131,6 +130,15 @@ func (q *Queue) drain(log Log, b *backlog) {
 		q.items.Add(int64(-items))
 		q.mu.Unlock()
 	}
+}
+
+// writePatiently waits out a busy shard, since each try that is given up may still
+// be applied. Once the queue is closing, it waits only a little.
+func (q *Queue) writePatiently(log Log, records []index.AuditRecord) error {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	defer context.AfterFunc(q.running, func() { time.AfterFunc(3*time.Second, cancel) })()
+	return q.write(ctx, log, records)
 }
 
 // Close gives what is waiting a last try.

@@ -65,8 +65,11 @@ func (n *Node) Schemas(ctx context.Context) (r Rollout, schemas []*Schema, err e
 	if err != nil {
 		return r, nil, err
 	}
-	for r = catalog.rollout(); uint64(len(schemas)) < r.Latest; {
-		schemas = append(schemas, catalog.schema(uint64(len(schemas)+1)))
+	r = catalog.rollout()
+	for version := range r.Latest {
+		if s := catalog.schema(version + 1); s != nil { // or it is being published just now
+			schemas = append(schemas, s)
+		}
 	}
 	return r, schemas, nil
 }
@@ -140,6 +143,7 @@ func (n *Node) ApplySchema(ctx context.Context, version uint64, names []string, 
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return nil, err
 		}
+		t = cmp.Or(n.Tenant(t.Name), t) // it may have been pinned meanwhile
 		a := Application{Tenant: t.Name, Pinned: t.Pinned}
 		if n.Upstream(t.Name) != nil {
 			a.Err = refuse(ingest.WrongState, "it follows an upstream, which has its schema")
