@@ -7,10 +7,15 @@ PROTO_TOOLS := github.com/bufbuild/buf/cmd/buf@v1.75.0 \
 	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.29.0 \
 	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.29.0
 
-.PHONY: build test race fuzz lint generate bench
+.PHONY: build dist test race fuzz lint generate bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/rosette ./cmd/rosette
+
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+dist:
+	deploy/dist "$(VERSION)" $(PLATFORMS)
 
 test:
 	go test ./...
