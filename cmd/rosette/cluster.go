@@ -139,7 +139,9 @@ func certsCommand() *cobra.Command {
 		Short: "Make the certificates with which nodes trust one another",
 		Long: `Writes NODE.crt and NODE.key for each node, signed by the authority in DIR, which
 is made if there is none. A node needs ca.crt and its own two files. Keep ca.key
-elsewhere: it is needed only to make more. Run it again to renew.`,
+elsewhere: it is needed only to make more. Run it again to renew.
+
+One made for "tls" is used by every node that has none of its own.`,
 		Example: "  rosette certs certs n1 n2 n3\n  rosette serve --node-id n1 --peer-certs certs ...",
 		Args:    arguments,
 		RunE: func(c *cobra.Command, args []string) error {

@@ -17,6 +17,9 @@ const (
 	authorityKey  = "ca.key"
 )
 
+// sharedName is what Kubernetes calls the certificate in a Secret, which every pod mounts alike.
+const sharedName = "tls"
+
 // A keyPair is a certificate that is read again when its files change.
 type keyPair struct {
 	certFile, keyFile string
@@ -92,8 +95,16 @@ func Client(caFile, certFile, keyFile string) (config *tls.Config, err error) {
 const peerName = "peer.rosette.internal"
 
 // Peer returns the configuration with which a node both calls and accepts its
-// peers, from a directory that Make wrote.
+// peers, from a directory that Make wrote. A node without a certificate of its
+// own takes the one that all share, if there is one.
 func Peer(dir, node string) (*tls.Config, error) {
+	has := func(name string) bool {
+		_, err := os.Stat(filepath.Join(dir, name+".crt"))
+		return err == nil
+	}
+	if !has(node) && has(sharedName) {
+		node = sharedName
+	}
 	config, err := Client(filepath.Join(dir, authorityCert), filepath.Join(dir, node+".crt"), filepath.Join(dir, node+".key"))
 	if err != nil {
 		return nil, err

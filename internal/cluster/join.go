@@ -130,7 +130,7 @@ func (n *Node) finishForming(ctx context.Context, catalog *Replica, waited time.
 		return nil
 	}
 	present := len(layout.eligible())
-	enough := len(layout.Nodes) >= layout.Forming.Nodes || waited > formingPatience && present > layout.Forming.Nodes/2
+	enough := layout.arrived(n.config.Initial) >= layout.Forming.Nodes || waited > formingPatience && present > layout.Forming.Nodes/2
 	if !enough || catalog.voters() < len(layout.Shards[catalogShard].Voters) {
 		return nil
 	}

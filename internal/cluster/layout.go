@@ -115,6 +115,17 @@ func (l *Layout) eligible() []string {
 	return ids
 }
 
+// arrived counts the nodes that a forming cluster has of those that it waits for.
+// A query node stands in for no other, since it would bring no vote.
+func (l *Layout) arrived(initial []Seed) (count int) {
+	for _, n := range l.Nodes {
+		if !n.Query || slices.ContainsFunc(initial, func(s Seed) bool { return s.ID == n.ID }) {
+			count++
+		}
+	}
+	return count
+}
+
 // balance gives every shard its voters, moving as few as spreads them evenly,
 // and then spreads the leaders. There must be an eligible node.
 func (l *Layout) balance() {

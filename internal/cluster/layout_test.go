@@ -29,3 +29,10 @@ func TestBalanceSpreadsReplicasAndLeaders(t *testing.T) {
 		}
 	}
 }
+
+func TestQueryNodesDoNotStandInForTheFirstReplicas(t *testing.T) {
+	l := &Layout{Nodes: []NodeInfo{{ID: "n1"}, {ID: "q1", Query: true}, {ID: "q2", Query: true}, {ID: "q3", Query: true}}}
+	if n := l.arrived([]Seed{{ID: "n1"}, {ID: "n2"}, {ID: "n3"}, {ID: "q1"}}); n != 2 {
+		t.Errorf("%d of the first nodes are taken to have arrived", n)
+	}
+}
