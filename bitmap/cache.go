@@ -33,6 +33,9 @@ type Cache struct {
 	owners atomic.Uint32 // the last cacheKey.owner given out
 	hints  *hints
 	blocks *pebble.Cache
+
+	_            [64]byte // keeps the counters' writers off the cache line that every read needs
+	hits, misses atomic.Uint64
 }
 
 const (
@@ -86,6 +89,7 @@ func (c *Cache) get(k *cacheKey) *entry {
 // load calls read to fill in an entry that get did not find, and tries to keep
 // the result.
 func (c *Cache) load(k cacheKey, read func(*entry) error) (*entry, error) {
+	c.misses.Add(1)
 	claim := &entry{key: k}
 	slot, victim := c.victim(&k)
 	claimed := c.swap(slot, victim, claim)

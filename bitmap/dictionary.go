@@ -65,7 +65,7 @@ func (r *Reader) name(space Space, id uint32) (string, bool) {
 	key := r.ns.cacheKey(kindNames, space, id/pageSize, 0)
 	e, i := r.names, int(id%pageSize)
 	if e == nil || e.key != key || i+1 >= len(e.page.words) {
-		if e = r.ns.store.cache.get(&key); e == nil {
+		if e = r.cached(&key); e == nil {
 			e = r.load(key, r.ns.readNames)
 		}
 		r.names = e
@@ -82,6 +82,7 @@ func (ns *Namespace) idKey(dst []byte, space Space, name string) []byte {
 }
 
 func (r *Reader) readID(space Space, name string) (id uint32, since uint64, ok bool) {
+	r.ns.store.cache.misses.Add(1)
 	value, err := r.ns.store.get(r.ns.idKey(make([]byte, 0, 10+len(name)), space, name))
 	if value == nil {
 		r.fail(err)

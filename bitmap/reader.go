@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 	"math/bits"
+	"math/rand/v2"
 	"slices"
 )
 
@@ -26,10 +27,13 @@ type Reader struct {
 	txn      *Txn // whose uncommitted writes are seen; usually nil
 	err      error
 	names    *entry // the last page of them, since lists name neighbours
+	hits     uint32 // see hitSample
 }
 
 // At returns a reader of the namespace as it was at revision.
-func (ns *Namespace) At(revision uint64) Reader { return Reader{ns: ns, revision: revision} }
+func (ns *Namespace) At(revision uint64) Reader {
+	return Reader{ns: ns, revision: revision, hits: rand.Uint32()}
+}
 
 // Err returns nil if all that r has returned so far is true.
 func (r *Reader) Err() error {
@@ -237,7 +241,7 @@ func (r *Reader) lookup(key *cacheKey) *entry {
 			return e
 		}
 	}
-	return r.ns.store.cache.get(key)
+	return r.cached(key)
 }
 
 // load returns the entry that read fills in, or an empty one after a failure.

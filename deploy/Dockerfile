@@ -11,10 +11,11 @@ RUN --mount=type=cache,target=/root/.cache/go-build \
 RUN install -D -m 644 LICENSE /image/usr/share/doc/rosette/LICENSE \
     && install -D -m 644 /etc/ssl/certs/ca-certificates.crt /image/etc/ssl/certs/ca-certificates.crt \
     && install -d -m 1777 /image/tmp \
-    && install -d -m 700 -o 65532 -g 65532 /image/var/lib/rosette
+    && install -d /image/var/lib /data
 
 FROM scratch
 COPY --from=build /image /
+COPY --from=build --chown=65532:65532 /data /var/lib/rosette
 # By number, so that Kubernetes can tell that it is not root.
 USER 65532:65532
 # A container's loopback is its own. Which ports are published decides who can connect.

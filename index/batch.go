@@ -84,6 +84,7 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 func (b *Batch) write(tenant string, d *draft, tx *Transaction, now time.Time) (Result, error) {
 	w := newWriter(b.sets, tenant, d, tx, now)
 	err := w.commit()
+	b.db.closureWork.Add(w.closures.Redone)
 	if err == nil && d.state.Revision == 0 {
 		b.lastTenant = d.id
 		err = b.sets.SetRecord(tenantRecord+tenant, encodeID(d.id))

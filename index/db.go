@@ -48,8 +48,9 @@ type DB struct {
 	closeCache func()
 	history    time.Duration
 
-	contents atomic.Pointer[contents]
-	applied  atomic.Uint64
+	contents    atomic.Pointer[contents]
+	applied     atomic.Uint64
+	closureWork atomic.Uint64
 
 	writing    sync.Mutex // held by the open batch, and guards the next two
 	lastTenant uint32
@@ -163,6 +164,10 @@ func (db *DB) Applied() uint64 { return db.applied.Load() }
 
 // DiskUsage returns the bytes that the index takes on disk.
 func (db *DB) DiskUsage() uint64 { return db.store.DiskUsage() }
+
+// ClosureWork returns how many closures have been recomputed since the index was
+// opened: one for each object and direction that a transaction may have changed.
+func (db *DB) ClosureWork() uint64 { return db.closureWork.Load() }
 
 // Sync makes every committed batch durable.
 func (db *DB) Sync() error { return db.store.Sync() }

@@ -27,6 +27,7 @@ type writer struct {
 	changes    []change
 	delta      deltaWriter
 	nesting    map[bitmap.Space][]closure.Change
+	closures   closure.Maintainer
 
 	tenant     string
 	audited    []change // the first few that it has made
@@ -244,7 +245,8 @@ func (w *writer) maintainClosures() error {
 	if w.schema == w.old && len(w.nesting) == 0 {
 		return nil
 	}
-	m := closure.Maintainer{Txn: w.txn}
+	m := &w.closures
+	m.Txn = w.txn
 	before, after := w.old.plan.Graphs(), w.schema.plan.Graphs()
 	for _, g := range before {
 		if !slices.ContainsFunc(after, g.Same) {

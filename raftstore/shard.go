@@ -252,3 +252,6 @@ func (s *Shard) Oldest() uint64 {
 
 // DiskUsage returns the bytes that the index takes on disk.
 func (s *Shard) DiskUsage() uint64 { return s.db.DiskUsage() }
+
+// ClosureWork is that of the index: see [index.DB.ClosureWork].
+func (s *Shard) ClosureWork() uint64 { return s.db.ClosureWork() }

@@ -91,7 +91,7 @@ the tail was cut off, or the whole chain made anew. Exits with 1 if it is not so
 		Example: "  rosette audit verify\n  rosette audit verify --file audit.jsonl --anchor monday.anchor",
 	}
 	check := auditCheck{signingKey: signingKeyFlag(c)}
-	c.Flags().StringVar(&check.file, "file", "", "check this export instead; - is standard input")
+	c.Flags().StringVar(&check.file, "file", "", "check the export in this `file` instead; - is standard input")
 	c.Flags().StringVar(&check.anchor, "anchor", "", "the `file` of an anchor that the log must pass through")
 	c.Flags().StringVar(&check.signer, "signer", "", "the anchor's public `key`, for those without --signing-key")
 	online := clientCommand(c, func(ctx context.Context, cl *client, _ []string) error {

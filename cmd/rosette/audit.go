@@ -55,6 +55,7 @@ func auditFilterFlags(c *cobra.Command) *rosettev1.AuditFilter {
 	f.StringVar(&filter.Actor, "actor", "", "only what this actor did")
 	f.StringVar(&filter.Key, "key-id", "", "only what was done with this key")
 	f.StringVar(&filter.Kind, "kind", "", "only one kind: change, bulk, key, skip, decision, proposal, approval, rejection or erasure")
+	offer(f, "kind", "change", "bulk", "key", "skip", "decision", "proposal", "approval", "rejection", "erasure")
 	f.Var(timeFlag{&filter.Since}, "since", "only from this time, date or while ago")
 	f.Var(timeFlag{&filter.Until}, "until", "only before this time, date or while ago")
 	// Set in the environment, it says who is acting, and must not narrow a search unseen.

@@ -42,6 +42,7 @@ func (k *kafkaFlags) add(f *pflag.FlagSet) {
 	f.StringVar(&k.certFile, "kafka-cert", "", "the `file` of a certificate to show the brokers")
 	f.StringVar(&k.keyFile, "kafka-key", "", "the `file` of that certificate's key")
 	f.StringVar(&k.Mechanism, "kafka-sasl", "", "the SASL `mechanism`: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512")
+	offer(f, "kafka-sasl", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 	f.StringVar(&k.Username, "kafka-username", "", "the SASL user")
 	f.StringVar(&k.Password, "kafka-password", "", "the SASL password; better given as ROSETTE_KAFKA_PASSWORD")
 }

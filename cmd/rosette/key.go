@@ -33,6 +33,7 @@ func keyCreateCommand() *cobra.Command {
 		Example: `  rosette key create --tenant acme --role reader --note "search service"`,
 	}
 	c.Flags().StringVar(&role, "role", "reader", "reader, writer (tuples too) or admin (the schema and keys too)")
+	offer(c.Flags(), "role", "reader", "writer", "admin")
 	c.Flags().StringVar(&note, "note", "", "what it is for")
 	return clientCommand(c, func(ctx context.Context, cl *client, _ []string) error {
 		number := rosettev1.Role_value[rolePrefix+strings.ToUpper(role)]

@@ -75,13 +75,27 @@ Commands exit with 0 on success, 1 when the answer is no, and 2 on an error.`,
 		}
 	}
 	root.AddCommand(versionCommand())
+	addCompletion(root)
+	root.InitDefaultHelpCmd()
+	help, _, _ := root.Find([]string{"help"})
+	help.Example = "  rosette help tenant move"
 	return root
 }
 
-// group returns a command that only holds others.
+// group returns a command that only holds others, and shows an example of each.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	c := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(c *cobra.Command, _ []string) error { return c.Help() }}
 	c.AddCommand(commands...)
+	var examples []string
+	for _, child := range commands {
+		for line := range strings.SplitSeq(child.Example, "\n") {
+			if strings.Contains(line, child.CommandPath()) {
+				examples = append(examples, line)
+				break
+			}
+		}
+	}
+	c.Example = strings.Join(examples, "\n")
 	return c
 }
 

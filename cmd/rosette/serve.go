@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"os"
 	"strings"
 	"time"
 
@@ -34,7 +32,7 @@ type serveFlags struct {
 	kafka             kafkaFlags
 	upstream          peerFlags
 	follower          string
-	level             slog.Level
+	log               logFlags
 	role              string
 	initial           []string
 	peerCerts         string
@@ -55,7 +53,6 @@ func serveCommand() *cobra.Command {
 			if err := s.complete(); err != nil {
 				return err
 			}
-			slog.SetDefault(s.Logger)
 			server.LimitMemory(s.CacheSize)
 			return serve(c.Context(), s.Config)
 		},
@@ -63,7 +60,7 @@ func serveCommand() *cobra.Command {
 	f := c.Flags()
 	f.SortFlags = false
 	s.CacheSize, s.DiskReserve = 1<<30, 128<<20
-	f.StringVar(&s.Dir, "data-dir", defaultDataDir, "where the node keeps its data")
+	f.StringVar(&s.Dir, "data-dir", defaultDataDir, "the `directory` where the node keeps its data")
 	listenFlags(f, &s.Config)
 	f.StringVar(&s.certFile, "tls-cert", "", "serve clients over TLS with this certificate `file`, read again when it changes")
 	f.StringVar(&s.keyFile, "tls-key", "", "the `file` of that certificate's key")
@@ -74,7 +71,9 @@ func serveCommand() *cobra.Command {
 	f.DurationVar(&s.DecisionTTL, "decision-ttl", 5*time.Second, "the longest that callers are told to cache an answer")
 	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
 	f.Float64Var(&s.AuditSample, "audit-sample", service.DefaultAuditSample, "the share of checks to record in the audit log, beside all that are sensitive")
-	f.TextVar(&s.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	s.log.add(f)
+	f.StringVar(&s.OTLPEndpoint, "otlp-endpoint", "", "send traces to the OpenTelemetry collector at this `URL`, such as http://127.0.0.1:4317")
+	f.Float64Var(&s.TraceSample, "trace-sample", 0.01, "the share of requests to trace, of those that come without a traceparent")
 
 	f.StringVar(&s.ID, "node-id", "", "the node's name in its cluster (default: the one it has, or n1)")
 	f.StringVar(&s.Listen, "peer-addr", "", "where to listen for other nodes")
@@ -83,6 +82,7 @@ func serveCommand() *cobra.Command {
 	f.StringSliceVar(&s.initial, "initial-cluster", nil, "the nodes that form a new cluster, as `id=host:port,...`")
 	f.StringSliceVar(&s.Join, "join", nil, "join the cluster of the node at this peer `address`")
 	f.StringVar(&s.role, "role", "replica", "replica, or query for a node that holds every shard and never votes")
+	offer(f, "role", "replica", "query")
 	f.IntVar(&s.Shards, "shards", 1, "how many shards a new cluster has")
 	f.IntVar(&s.Replicas, "replicas", cluster.DefaultReplicas, "how many voters each shard of a new cluster has")
 	f.DurationVar(&s.ElectionTimeout, "election-timeout", raftstore.DefaultElectionTimeout, "how long a silent leader is waited for")
@@ -99,12 +99,17 @@ func listenFlags(f *pflag.FlagSet, config *server.Config) {
 }
 
 func (s *serveFlags) complete() (err error) {
-	s.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: s.level}))
+	s.Version = version()
+	if s.Logger, err = s.log.install(); err != nil {
+		return err
+	}
 	switch s.Query = s.role == "query"; {
 	case !s.Query && s.role != "replica":
 		return fmt.Errorf("--role must be replica or query, and not %q", s.role)
-	case !(s.AuditSample >= 0 && s.AuditSample <= 1):
+	case !isShare(s.AuditSample):
 		return errors.New("--audit-sample must be from 0 to 1")
+	case !isShare(s.TraceSample):
+		return errors.New("--trace-sample must be from 0 to 1")
 	case s.History <= 0 || s.MaxStaleness <= 0 || s.MaxRequests <= 0 || s.Shards <= 0 || s.Replicas <= 0:
 		return errors.New("--history, --max-staleness, --max-requests, --shards and --replicas must be positive")
 	}
@@ -133,6 +138,8 @@ func (s *serveFlags) complete() (err error) {
 	s.Kafka, err = s.kafka.config()
 	return err
 }
+
+func isShare(x float64) bool { return x >= 0 && x <= 1 }
 
 func (s *serveFlags) readSeeds() error {
 	seen := map[string]bool{}

@@ -139,6 +139,12 @@ func (c *Config) check() error {
 // ID returns the node's id.
 func (n *Node) ID() string { return n.self.ID }
 
+// Config returns the node's configuration, with its defaults filled in.
+func (n *Node) Config() Config { return n.config }
+
+// CacheStats describes the cache that the node's replicas share.
+func (n *Node) CacheStats() bitmap.CacheStats { return n.cache.Stats() }
+
 // Network returns the node's connections to its peers.
 func (n *Node) Network() *peer.Network { return n.network }
 

@@ -25,6 +25,7 @@ type Replica struct {
 	// synced is the latest time at which the replica is known to have had all
 	// that its shard had committed.
 	synced    atomic.Pointer[time.Time]
+	target    atomic.Uint64 // the position that the leader last told it to catch up with
 	syncing   coalesce.Call[struct{}]
 	feedFault atomic.Pointer[string] // as the leader last reported it
 
@@ -161,6 +162,7 @@ func (r *Replica) syncOnce(ctx context.Context) (struct{}, error) {
 	asked := time.Now()
 	b, err := barrierCall.atLeader(ctx, r.node, r.id, struct{}{})
 	if err == nil {
+		r.target.Store(b.Position)
 		err = r.Await(ctx, func() bool { return r.Applied() >= b.Position })
 	}
 	if errors.Is(err, ErrUnavailable) {

@@ -19,14 +19,16 @@ type nodeState struct {
 
 // A ReplicaState is what a node says of one of its replicas.
 type ReplicaState struct {
-	Applied  uint64
-	Oldest   uint64 // the first entry that its log still has, or zero for none
-	Leader   string // a member
-	Leads    bool
-	Members  []raftstore.Member
-	Age      *time.Duration // since it was last known to be current
-	Bytes    uint64
-	Resigned bool
+	Applied     uint64
+	Behind      uint64 // entries that it knows to be committed, and has yet to apply
+	Oldest      uint64 // the first entry that its log still has, or zero for none
+	Leader      string // a member
+	Leads       bool
+	Members     []raftstore.Member
+	Age         *time.Duration // since it was last known to be current
+	Bytes       uint64
+	ClosureWork uint64
+	Resigned    bool
 }
 
 func (n *Node) describe(context.Context, struct{}) (nodeState, error) {
@@ -40,8 +42,9 @@ func (n *Node) LocalReplicas() map[int]ReplicaState {
 		if r := n.acquire(id); r != nil {
 			s := ReplicaState{
 				Applied: r.Applied(), Oldest: r.Oldest(), Leader: r.Leader(), Leads: r.Leads(), Members: r.Members(),
-				Bytes: r.DiskUsage(), Resigned: r.resigned.Load(),
+				Bytes: r.DiskUsage(), ClosureWork: r.ClosureWork(), Resigned: r.resigned.Load(),
 			}
+			s.Behind = max(r.target.Load(), s.Applied) - s.Applied
 			if synced := r.synced.Load(); synced != nil {
 				s.Age = ageOf(*synced)
 			}

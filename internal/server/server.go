@@ -18,6 +18,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"go.opentelemetry.io/otel/trace"
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/test/bufconn"
 
@@ -39,6 +40,10 @@ type Config struct {
 	MaxRequests        int
 	AuditSample        float64
 	DecisionTTL        time.Duration // the longest that callers are told to cache an answer
+
+	Version      string  // of the program, for metrics and traces
+	OTLPEndpoint string  // the URL of a collector of traces; empty for no tracing
+	TraceSample  float64 // the share to record of the requests that come without a trace
 }
 
 // A Node is a running server.
@@ -87,8 +92,12 @@ func (n *Node) start(c Config) error {
 	if n.Cluster, err = cluster.Open(c.Config); err != nil {
 		return err
 	}
-	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Cluster), append(n.closers, n.Cluster.Close)
-	if err := n.serveGRPC(c); err != nil {
+	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Cluster, c), append(n.closers, n.Cluster.Close)
+	tracer, err := n.startTracing(c)
+	if err != nil {
+		return err
+	}
+	if err := n.serveGRPC(c, tracer); err != nil {
 		return fmt.Errorf("listen for gRPC: %w", err)
 	}
 	if err := n.serveHTTP(c); err != nil {
@@ -107,7 +116,7 @@ func listen(address string, secure *tls.Config, protocols ...string) (net.Listen
 	return tls.NewListener(listener, secure), nil
 }
 
-func (n *Node) serveGRPC(c Config) error {
+func (n *Node) serveGRPC(c Config, tracer trace.Tracer) error {
 	listener, err := listen(c.GRPCAddr, c.ClientTLS, "h2")
 	if err != nil {
 		return err
@@ -115,7 +124,7 @@ func (n *Node) serveGRPC(c Config) error {
 	n.GRPCAddr = listener.Addr().String()
 	forwarder := rpc.NewForwarder(n.Cluster)
 	n.service = service.New(n.Cluster, service.Config{RootKey: n.Key, MaxRequests: c.MaxRequests, AuditSample: c.AuditSample, Logger: c.Logger, Registry: n.registry})
-	s := rpc.NewServer(n.service, forwarder, c.Logger, n.registry)
+	s := rpc.NewServer(n.service, forwarder, c.Logger, n.registry, tracer)
 	spicedb.Register(s)
 	native.Register(s, c.DecisionTTL)
 	stopHealth := reportHealth(s, n.Cluster)
@@ -159,7 +168,7 @@ func (n *Node) serveHTTP(c Config) error {
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(n.registry, promhttp.HandlerOpts{}))
 	s := &http.Server{
-		Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		Handler: web.Observe(mux, c.Logger), ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
 	}
 	go func() { n.failed <- s.Serve(listener) }()

@@ -39,6 +39,7 @@ type Change struct {
 // A Maintainer updates the closures of one transaction.
 type Maintainer struct {
 	Txn    *bitmap.Txn
+	Redone uint64 // how many vertices' reach it has worked out, counting each direction
 	growth int
 }
 
@@ -157,6 +158,7 @@ func (p *pass) closed(closure [][]bitmap.Space, vertices, skip []bitmap.Set) []b
 func (p *pass) run() error {
 	for component := range scc.Components(vertices(p.affected), p.affectedSuccessors) {
 		p.redo(component)
+		p.Redone += uint64(len(component))
 		if p.growth > MaxGrowth {
 			return ErrGrowth
 		}

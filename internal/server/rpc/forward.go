@@ -8,6 +8,7 @@ import (
 	"net"
 	"sync"
 
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
@@ -87,7 +88,7 @@ func (f *Forwarder) forward(ctx context.Context, to *cluster.ElsewhereError, met
 			return err
 		} else if answered {
 			return status.Error(codes.Unavailable, "the node that was answering went away")
-		} else if s := status.Convert(err); len(s.Details()) > 0 {
+		} else if detailOf[*errdetails.ErrorInfo](status.Convert(err)) != nil {
 			return err // it holds the tenant, and says why it cannot answer
 		}
 	}
@@ -101,7 +102,7 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 	}
 	ctx, stop := f.node.WhileAnswering(ctx, member)
 	defer stop()
-	stream, err := conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, method)
+	stream, err := conn.NewStream(Onward(ctx), &grpc.StreamDesc{ServerStreams: true}, method)
 	if err != nil {
 		return err
 	}

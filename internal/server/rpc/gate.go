@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"runtime/debug"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"go.opentelemetry.io/otel/trace"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/tap"
 
 	"github.com/rosette-index/rosette/internal/cluster"
@@ -19,9 +17,10 @@ import (
 )
 
 // NewServer returns a server whose every call passes through the service's checks,
-// and whose reads go to another node where this one cannot answer them.
-func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger, registry prometheus.Registerer) *grpc.Server {
-	g := gate{s, f, logger, newMetrics(registry)}
+// and whose reads go to another node where this one cannot answer them. The tracer
+// may be nil.
+func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger, registry prometheus.Registerer, tracer trace.Tracer) *grpc.Server {
+	g := gate{s, f, logger, newMetrics(registry), tracer}
 	return grpc.NewServer(append(TransportOptions(),
 		grpc.InTapHandle(g.admit), grpc.UnaryInterceptor(g.unary), grpc.StreamInterceptor(g.stream))...)
 }
@@ -32,11 +31,15 @@ type gate struct {
 	forwarder *Forwarder
 	logger    *slog.Logger
 	metrics   *metrics
+	tracer    trace.Tracer
 }
 
 // admit runs on a call's headers, so nothing is decoded for a stranger. It
 // holds up the whole connection, and must not block.
 func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error) {
+	if given := info.Header[RequestIDHeader]; given != nil {
+		ctx = WithRequestID(ctx, RequestID(given))
+	}
 	m := methodOf(info.FullMethodName)
 	if m.open {
 		return ctx, nil
@@ -46,9 +49,8 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 		err = caller.Require(m.role)
 	}
 	if err != nil {
-		s := Status(err)
-		g.metrics.fail(s.Code())
-		return ctx, s.Err()
+		// gRPC lets a call that is refused here have no trailer.
+		return ctx, g.conclude(ctx, &call{method: info.FullMethodName, began: time.Now(), id: requestIDOf(ctx)}, err)
 	}
 	caller.Relayable = isSpiceDBs(info.FullMethodName)
 	return service.WithCaller(ctx, caller), nil
@@ -67,18 +69,18 @@ func begin(ctx context.Context, caller *service.Caller, name string) error {
 }
 
 func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
-	caller := service.CallerOf(ctx)
-	defer g.finish(caller, info.FullMethod, time.Now(), &err)
-	if err := begin(ctx, caller, info.FullMethod); err != nil {
+	ctx, c := g.open(ctx, info.FullMethod)
+	defer g.finish(ctx, &c, &err)
+	if err := begin(ctx, c.caller, c.method); err != nil {
 		return nil, err
 	}
-	if err = service.ErrRelay; !isUpstreams(caller, info.FullMethod) {
+	if err = service.ErrRelay; !isUpstreams(c.caller, c.method) {
 		if response, err = handler(ctx, request); err == nil {
 			return response, nil
 		}
 	}
 	var passed any
-	err = g.redirect(ctx, err, info.FullMethod, request, func(f any) error {
+	err = g.redirect(ctx, &c, err, request, func(f any) error {
 		passed = f
 		return nil
 	})
@@ -86,35 +88,37 @@ func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo
 }
 
 // redirect sends a read where its handler's error says that it belongs.
-func (g gate) redirect(ctx context.Context, err error, method string, request any, send func(any) error) error {
-	caller := service.CallerOf(ctx)
+func (g gate) redirect(ctx context.Context, c *call, err error, request any, send func(any) error) error {
 	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
-		err = g.forwarder.forward(ctx, elsewhere, method, request, send)
-		if errors.Is(err, elsewhere) && caller.Relayable && caller.Upstream() != nil {
+		err = g.forwarder.forward(c.share(ctx), elsewhere, c.method, request, send)
+		if errors.Is(err, elsewhere) && c.caller.Relayable && c.caller.Upstream() != nil {
 			err = service.ErrRelay // no node has answered
 		}
 	}
 	if errors.Is(err, service.ErrRelay) {
-		return relay(ctx, caller, method, only(request), send)
+		return relay(c.share(ctx), c.caller, c.method, only(request), send)
 	}
 	return err
 }
 
 func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
-	caller := service.CallerOf(stream.Context())
-	defer g.finish(caller, info.FullMethod, time.Now(), &err)
-	if err := begin(stream.Context(), caller, info.FullMethod); err != nil {
+	ctx, c := g.open(stream.Context(), info.FullMethod)
+	defer g.finish(ctx, &c, &err)
+	if err := begin(ctx, c.caller, c.method); err != nil {
 		return err
 	}
-	if isUpstreams(caller, info.FullMethod) {
-		return relay(stream.Context(), caller, info.FullMethod, frames(stream), stream.SendMsg)
+	if c.span != nil {
+		stream = tracedStream{stream, ctx}
+	}
+	if isUpstreams(c.caller, c.method) {
+		return relay(c.share(ctx), c.caller, c.method, frames(stream), stream.SendMsg)
 	} else if info.IsClientStream {
 		return handler(server, stream)
 	}
 	// A read learns that it belongs elsewhere before it sends anything.
 	recorded := &recorder{ServerStream: stream}
 	err = handler(server, recorded)
-	return g.redirect(stream.Context(), err, info.FullMethod, recorded.request, stream.SendMsg)
+	return g.redirect(ctx, &c, err, recorded.request, stream.SendMsg)
 }
 
 // A recorder keeps a stream's one request.
@@ -126,24 +130,4 @@ type recorder struct {
 func (r *recorder) RecvMsg(m any) error {
 	r.request = m
 	return r.ServerStream.RecvMsg(m)
-}
-
-// finish ends a request, and turns its error or its panic into a status.
-func (g gate) finish(caller *service.Caller, method string, began time.Time, err *error) {
-	if caller != nil {
-		caller.End()
-	}
-	if cause := recover(); cause != nil {
-		g.logger.Error("a handler panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
-		*err = status.Error(codes.Internal, "internal error")
-	} else if *err != nil {
-		s := Status(*err)
-		if s.Code() == codes.Internal {
-			g.logger.Error("a request failed", "method", method, "error", *err)
-		}
-		*err = s.Err()
-	}
-	if g.metrics.observe(method, time.Since(began)); *err != nil {
-		g.metrics.fail(status.Code(*err))
-	}
 }

@@ -21,7 +21,7 @@ type metrics struct {
 
 func newMetrics(registry prometheus.Registerer) *metrics {
 	factory := promauto.With(registry)
-	return &metrics{
+	m := &metrics{
 		durations: factory.NewHistogramVec(prometheus.HistogramOpts{
 			Name: "rosette_request_seconds", Help: "How long calls took in their handlers, by method.", Buckets: service.LatencyBuckets,
 		}, []string{"method"}),
@@ -29,6 +29,11 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 			Name: "rosette_request_failures_total", Help: "Calls that failed, by gRPC's code. Those that were shed are ResourceExhausted.",
 		}, []string{"code"}),
 	}
+	// A rate misses the first failures of a series that did not start at zero.
+	for code := codes.Canceled; code <= codes.Unauthenticated; code++ {
+		m.failures.WithLabelValues(code.String())
+	}
+	return m
 }
 
 func (m *metrics) observe(method string, took time.Duration) {

@@ -27,7 +27,7 @@ func isUpstreams(caller *service.Caller, method string) bool {
 func relay(ctx context.Context, caller *service.Caller, method string, receive func() (any, error), send func(any) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := caller.Upstream().Conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(Codec{}))
+	stream, err := caller.Upstream().Conn.NewStream(Onward(ctx), &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(Codec{}))
 	if err != nil {
 		return err
 	}

@@ -44,6 +44,7 @@ func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) 
 	began := time.Now()
 	v, lease, err := c.service.node.View(ctx, c.tenant, b)
 	c.service.metrics.waits[b.Kind].Observe(time.Since(began).Seconds())
+	traceWait(ctx, boundNames[b.Kind], began)
 	if c.leases == nil {
 		c.leases = c.lease[:0]
 	}
@@ -79,7 +80,9 @@ func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) 
 	if c.Upstream() != nil && len(transactions) > 0 && transactions[0].Erase == "" && transactions[0].Verdict == nil {
 		results, err = c.writeUpstream(ctx, transactions)
 	} else {
+		began := time.Now()
 		results, err = c.service.node.Write(ctx, c.tenant, incarnation, transactions...)
+		traceWait(ctx, "commit", began)
 	}
 	return results, cmp.Or(err, forbidden)
 }

@@ -11,6 +11,8 @@ import (
 // LatencyBuckets run from 25 microseconds to 13 seconds.
 var LatencyBuckets = prometheus.ExponentialBuckets(25e-6, 3, 13)
 
+var boundNames = [...]string{"minimize_latency", "at_least_as_fresh", "at_exact_snapshot", "fully_consistent"}
+
 // metrics have their labels resolved once, so that a check looks nothing up.
 type metrics struct {
 	decisions [index.Allowed + 1]prometheus.Counter
@@ -30,7 +32,7 @@ func newMetrics(registry prometheus.Registerer) (m metrics) {
 	waits := factory.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "rosette_bound_wait_seconds", Help: "How long reads waited for a revision, by the bound that they gave.", Buckets: LatencyBuckets,
 	}, []string{"bound"})
-	for kind, name := range [...]string{"minimize_latency", "at_least_as_fresh", "at_exact_snapshot", "fully_consistent"} {
+	for kind, name := range boundNames {
 		m.waits[kind] = waits.WithLabelValues(name)
 	}
 	return m

@@ -18,10 +18,7 @@ import (
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
-const (
-	maxBodySize     = 16 << 20
-	requestIDHeader = "X-Request-ID"
-)
+const maxBodySize = 16 << 20
 
 // A dialect is how a route reads bodies and writes refusals.
 type dialect struct {
@@ -51,9 +48,6 @@ func (d dialect) check(body []byte) error {
 // parsers could read differently.
 func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if id := r.Header.Get(requestIDHeader); id != "" {
-			w.Header().Set(requestIDHeader, id)
-		}
 		if _, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader)); err != nil {
 			d.fail(w, err)
 			return

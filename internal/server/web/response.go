@@ -45,6 +45,7 @@ func httpStatus(err error) int {
 func fail(w http.ResponseWriter, err error) {
 	code, p := problemOf(err)
 	challenge(w, code)
+	identifyFailure(w, err)
 	reply(w, code, p)
 }
 

@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/genproto/googleapis/api/annotations"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -21,7 +22,11 @@ var spiceDBFormat = protojson.MarshalOptions{EmitUnpopulated: true}
 // registerSpiceDB adds SpiceDB's routes. Each is added by its full path, since
 // they share /v1/ with rosette.v1's, whose errors have another form.
 func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Service) error {
-	ctx, routes := context.Background(), newGateway(spiceDBFormat)
+	ctx, routes := context.Background(), newGateway(spiceDBFormat, runtime.WithErrorHandler(
+		func(ctx context.Context, mux *runtime.ServeMux, m runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error) {
+			identifyFailure(w, err)
+			runtime.DefaultHTTPErrorHandler(ctx, mux, m, w, r, err)
+		}))
 	for _, file := range []protoreflect.FileDescriptor{
 		v1.File_authzed_api_v1_permission_service_proto, v1.File_authzed_api_v1_schema_service_proto,
 		v1.File_authzed_api_v1_watch_service_proto, v1.File_authzed_api_v1_experimental_service_proto,
@@ -41,6 +46,7 @@ func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Servi
 // as gRPC's status, which in a stream of responses is one more line.
 func failAsSpiceDB(m protoreflect.MethodDescriptor) func(http.ResponseWriter, error) {
 	return func(w http.ResponseWriter, err error) {
+		identifyFailure(w, err)
 		code := httpStatus(err)
 		body, err := spiceDBFormat.Marshal(rpc.Status(err).Proto())
 		if err != nil {

@@ -53,6 +53,7 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return dial(ctx) }),
 		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithIdleTimeout(0),
 		grpc.WithInitialWindowSize(1<<20), grpc.WithInitialConnWindowSize(4<<20),
+		grpc.WithUnaryInterceptor(unaryOnward), grpc.WithStreamInterceptor(streamOnward),
 		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(rpc.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	if err != nil {
 		return nil, err
@@ -68,6 +69,7 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
 		mux.Handle(pattern, guard(s, plain, handler))
 	}
+	mux.Handle("GET /debug/pprof/", profiles(s))
 	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { send(w, http.StatusOK, openAPI) })
 	return conn, nil
