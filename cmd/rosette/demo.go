@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net/url"
 	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rosette-index/rosette/internal/console"
 	"github.com/rosette-index/rosette/internal/demo"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
@@ -34,7 +36,7 @@ func demoCommand() *cobra.Command {
 			return errors.Join(runDemo(c.Context(), config, stay, c.OutOrStdout()), os.RemoveAll(config.Dir))
 		},
 	}
-	c.Flags().BoolVar(&stay, "serve", false, "stay up afterwards, until interrupted")
+	c.Flags().BoolVar(&stay, "serve", false, "stay up afterwards, and print a link to the web console")
 	listenFlags(c.Flags(), &config)
 	return c
 }
@@ -45,27 +47,44 @@ func runDemo(ctx context.Context, config server.Config, stay bool, out io.Writer
 		return err
 	}
 	defer func() { err = errors.Join(err, node.Close()) }()
-	conn, err := remote.Dial(remote.Target{Endpoint: node.GRPCAddr, Key: node.Key})
+	target := remote.Target{Endpoint: node.GRPCAddr, Key: node.Key}
+	conn, err := remote.Dial(target)
 	if err != nil {
 		return err
 	}
-	err = node.AwaitReady(ctx)
-	if err == nil {
-		err = demo.Run(ctx, conn, out)
+	defer func() { err = errors.Join(err, conn.Close()) }()
+	if err := node.AwaitReady(ctx); err != nil {
+		return err
 	}
-	if err = errors.Join(err, conn.Close()); err != nil || !stay {
+	if err := demo.Run(ctx, conn, out); err != nil || !stay {
+		return err
+	}
+	keys, err := demo.Continue(ctx, conn, target)
+	if err != nil {
 		return err
 	}
 	_, err = fmt.Fprintf(out, `
-The node stays up until you press Ctrl-C, and its data goes with it. In another terminal:
+The node stays up until you press Ctrl-C, and its data goes with it. Open its console:
+
+  http://%s%s#/who?object=doc:roadmap&permission=view&type=user&key=%s
+
+That link has the root key. To see it in another role, sign in with one of these:
+
+  writer  %s
+  reader  %s
+
+Or, in another terminal:
 
   export ROSETTE_ENDPOINT=%s ROSETTE_KEY=%s
   rosette who doc:roadmap edit user
   echo 'team:storage#member@user:alice' | rosette import -
   rosette check doc:roadmap view user:alice
-`, node.GRPCAddr, node.Key)
+`, node.HTTPAddr, console.Path, url.QueryEscape(node.Key), keys.Writer, keys.Reader, node.GRPCAddr, node.Key)
 	if err != nil {
 		return err
 	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	go demo.Browse(ctx, conn)
 	return node.Wait(ctx)
 }
