@@ -65,6 +65,9 @@ func (b *Batch) Commit(sync bool) error {
 			return fmt.Errorf("store names: %w", err)
 		}
 	}
+	if err := b.sortWrites(); err != nil {
+		return fmt.Errorf("sort batch: %w", err)
+	}
 	if err := b.writes.Commit(&pebble.WriteOptions{Sync: sync}); err != nil {
 		return fmt.Errorf("commit batch: %w", err)
 	}
