@@ -113,15 +113,15 @@ func (r *AuditRecord) appendNumbers(b []byte) []byte {
 	return b
 }
 
-func digestOf(salt []byte, text string) []byte {
+func appendDigest(b, salt []byte, text string) []byte {
 	sum := sha256.Sum256(append(append(make([]byte, 0, 96), salt...), text...))
-	return sum[:secretSize]
+	return append(b, sum[:secretSize]...)
 }
 
 // Check returns an error unless the record's Hash follows from what it says, and
 // from the hash of the record before. The first follows 32 zero bytes.
 func (r *AuditRecord) Check(previous []byte) error {
-	sum, err := r.sum(previous)
+	sum, err := r.sum(previous, r.texts())
 	if err == nil && !bytes.Equal(sum[:], r.Hash) {
 		err = errors.New("its hash does not follow from its contents and the record before")
 	}
@@ -131,10 +131,10 @@ func (r *AuditRecord) Check(previous []byte) error {
 // sum is SHA-256 of the previous hash, and then as uvarints the record's number and
 // those of appendNumbers. Each text follows: the count and numbers of the people
 // that it is sealed to, and then its digest or, without any, its length and bytes.
-func (r *AuditRecord) sum(previous []byte) ([sha256.Size]byte, error) {
-	b := r.appendNumbers(binary.AppendUvarint(append(make([]byte, 0, 128+96*len(r.Items)), previous...), r.Number))
+func (r *AuditRecord) sum(previous []byte, texts []*string) ([sha256.Size]byte, error) {
+	b := r.appendNumbers(binary.AppendUvarint(append(make([]byte, 0, 128+64*len(r.Items)), previous...), r.Number))
 	seals := r.Seals
-	for i, text := range r.texts() {
+	for i, text := range texts {
 		if len(seals) == 0 || seals[0].Text != i {
 			b = append(binary.AppendUvarint(append(b, 0), uint64(len(*text))), *text...)
 			continue
@@ -146,7 +146,7 @@ func (r *AuditRecord) sum(previous []byte) ([sha256.Size]byte, error) {
 		}
 		switch {
 		case len(s.People) > 0 && len(s.Salt) == secretSize && len(s.Digest) == 0:
-			b = append(b, digestOf(s.Salt, *text)...)
+			b = appendDigest(b, s.Salt, *text)
 		case len(s.People) > 0 && len(s.Digest) == secretSize && len(s.Salt) == 0 && *text == Erased:
 			b = append(b, s.Digest...)
 		default:

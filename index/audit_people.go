@@ -43,14 +43,14 @@ func secretOf(r *bitmap.Reader, person uint32) (secret string, erased bool) {
 
 // derive returns a salt and a cipher's key for one text of one record. For a
 // name, whose digest is the same throughout, both numbers are zero.
-func derive(keys string, record uint64, text int) (salt, key []byte) {
+func derive(keys string, record uint64, text int) (salt, key [secretSize]byte) {
 	sum := sha256.Sum256(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(append(make([]byte, 0, 64), keys...), record), uint32(text)))
-	return sum[:secretSize], sum[secretSize:]
+	return [secretSize]byte(sum[:]), [secretSize]byte(sum[secretSize:])
 }
 
 // crypt is AES-CTR, either way. No key is used for two texts.
-func crypt(key []byte, text string) []byte {
-	block, _ := aes.NewCipher(key) // of a valid size
+func crypt(key [secretSize]byte, text string) []byte {
+	block, _ := aes.NewCipher(key[:]) // of a valid size
 	out := []byte(text)
 	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(out, out)
 	return out
@@ -60,10 +60,10 @@ func crypt(key []byte, text string) []byte {
 func (w *writer) person(name string) (uint32, string) {
 	id := w.txn.Intern(peopleSpace, name)
 	if page := uint64(id / keysPerPage); id%keysPerPage == 0 && w.txn.Note(keyNotes, page) == "" {
-		var slots []byte
+		_, key := derive(string(w.tx.Seed[:])+w.tenant, page, 0)
+		slots := crypt(key, strings.Repeat("\x00", keysPerPage*slotSize))
 		for slot := range keysPerPage {
-			key, _ := derive(string(w.tx.Seed[:])+w.tenant, page, slot)
-			slots = append(append(slots, 0), key...)
+			slots[slot*slotSize] = 0
 		}
 		w.txn.SetNote(keyNotes, page, string(slots))
 	}
@@ -74,11 +74,8 @@ func (w *writer) person(name string) (uint32, string) {
 // isPersonal reports whether text is an object that could be a subject.
 func (w *writer) isPersonal(text string) bool {
 	name, id, _ := strings.Cut(text, ":")
-	if t := w.schema.plan.Types[name]; t != nil && t.Personal || id == "" || id == Wildcard {
-		return id != "" && id != Wildcard
-	}
-	t := w.old.plan.Types[name]
-	return t != nil && t.Personal
+	personal := func(c *compiled) bool { t := c.plan.Types[name]; return t != nil && t.Personal }
+	return id != "" && id != Wildcard && (personal(w.schema) || w.old != w.schema && personal(w.old))
 }
 
 // peopleIn returns the people whom text has as type:id, whatever runs up to that:
@@ -156,7 +153,7 @@ func (w *writer) erase() error {
 	if len(page) != keysPerPage*slotSize {
 		return errCorruptAudit
 	}
-	copy(page[id%keysPerPage*slotSize:], append([]byte{1}, digestOf(salt, name)...))
+	copy(page[id%keysPerPage*slotSize:], appendDigest([]byte{1}, salt[:], name))
 	w.txn.SetNote(keyNotes, uint64(id/keysPerPage), string(page))
 	w.forgotten = append(w.forgotten, forgotten{peopleSpace, bitmap.Of(id)})
 	return nil

@@ -183,7 +183,8 @@ func (a *auditReader) open(r *AuditRecord) error {
 			} else if *text = a.Name(peopleSpace, t.person); *text == "" {
 				return errErasedMeanwhile()
 			} else {
-				seal.Salt, _ = derive(secret, 0, 0)
+				salt, _ := derive(secret, 0, 0)
+				seal.Salt = salt[:]
 			}
 		default:
 			*text = a.unseal(t, r.Number, &seal)
@@ -203,7 +204,7 @@ func (a *auditReader) unseal(t *storedText, record uint64, seal *Seal) string {
 		}
 	}
 	salt, key := derive(string(keys), record, seal.Text)
-	seal.Salt = salt
+	seal.Salt = salt[:]
 	return string(crypt(key, string(t.bytes)))
 }
 

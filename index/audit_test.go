@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"strings"
 	"testing"
@@ -200,5 +201,30 @@ func TestABulkDeletionRecordsNoIDThatErasureWouldMiss(t *testing.T) {
 	check(t, w.apply(index.Transaction{Deletion: &index.Deletion{Filter: index.Filter{Type: "doc", SubjectID: "zebulon"}}}))
 	if log := w.exported(); strings.Contains(log, "zebulon") || !strings.Contains(log, "deleted doc:") {
 		t.Errorf("the log is %s", log)
+	}
+}
+
+// BenchmarkAuditSize reports what a record adds to the store, before compression.
+// Each of its tuples names one of 10,000 people.
+func BenchmarkAuditSize(b *testing.B) {
+	for _, tuples := range []int{1, 100} {
+		b.Run(fmt.Sprint(tuples), func(b *testing.B) {
+			db, n := openDB(b, index.Options{}), 0
+			for b.Loop() {
+				r := index.AuditRecord{Kind: index.AuditChange, Revision: uint64(n), Author: index.Author{
+					Key: "x7zjsywtwxs6", Address: "10.0.0.1", Actor: "user:admin", Reason: "joined the team",
+				}}
+				for range tuples {
+					n++
+					r.Items = append(r.Items, index.AuditItem{Action: "touch", Object: fmt.Sprint("doc:", n), Relation: "viewer", Subject: fmt.Sprint("user:", n%10_000)})
+				}
+				_, err := db.Apply("acme", &index.Transaction{Events: []index.AuditRecord{r}}, epoch)
+				check(b, err)
+			}
+			snapshot := db.Snapshot()
+			size, err := snapshot.WriteTo(io.Discard)
+			check(b, errors.Join(err, snapshot.Close()))
+			b.ReportMetric(float64(size)/float64(b.N), "B/record")
+		})
 	}
 }

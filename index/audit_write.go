@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -45,7 +47,7 @@ func (w *writer) recordChange() {
 	tx := w.tx
 	r := AuditRecord{Kind: AuditChange, Revision: w.state.Revision, Sequence: tx.Sequence, Author: tx.Author}
 	if o := tx.Origin; o.Record {
-		r.Address = fmt.Sprintf("kafka:%d:%d", o.Partition, o.Offset)
+		r.Address = "kafka:" + strconv.Itoa(int(o.Partition)) + ":" + strconv.FormatInt(o.Offset, 10)
 	} else if o.Upstream != "" {
 		r.Address = "upstream"
 	}
@@ -127,22 +129,31 @@ func itemOf(u Update) AuditItem {
 // record appends to the audit log. The record's texts may mention others than its parties.
 func (w *writer) record(r AuditRecord, others ...string) {
 	head := &w.state.audit
-	r.Number, r.Time, r.Seals = head.number+1, w.now, make([]Seal, 0, 1+len(r.Items))
+	r.Number, r.Time = head.number+1, w.now
 	texts := r.texts()
-	isName, parties := make([]bool, len(texts)), others
+	isName, parties := make([]bool, len(texts)), slices.Grow(others, 1+len(r.Items))
 	for i, text := range texts {
 		if isName[i] = w.isName(&r, i, *text); isName[i] {
 			parties = append(parties, *text)
 		}
 	}
+	type name struct {
+		person [1]uint32
+		salt   [secretSize]byte
+	}
+	r.Seals = make([]Seal, 0, len(parties))
+	names := make([]name, len(parties)) // what their seals refer to, in one allocation
 	stored := r.appendNumbers(make([]byte, sha256.Size, 128+48*len(r.Items)))
 	for i, text := range texts {
 		var owners []string
 		switch field := (i - recordTexts) % itemTexts; {
 		case isName[i]:
 			person, key := w.person(*text)
-			salt, _ := derive(key, 0, 0)
-			r.Seals, stored = append(r.Seals, Seal{Text: i, People: []uint32{person}, Salt: salt}), binary.AppendUvarint(stored, tagOf(storedName, int(person)))
+			n := &names[0]
+			n.salt, _ = derive(key, 0, 0)
+			n.person[0], names = person, names[1:]
+			r.Seals = append(r.Seals, Seal{Text: i, People: n.person[:], Salt: n.salt[:]})
+			stored = binary.AppendUvarint(stored, tagOf(storedName, int(person)))
 			continue
 		case *text == "":
 		case i == addressText && r.Actor != "" && r.Key != "":
@@ -161,7 +172,7 @@ func (w *writer) record(r AuditRecord, others ...string) {
 		}
 		stored = w.appendText(stored, &r, i, *text, owners)
 	}
-	head.hash, _ = r.sum(head.hash[:]) // its seals are well formed
+	head.hash, _ = r.sum(head.hash[:], texts) // its seals are well formed
 	head.number = r.Number
 	copy(stored, head.hash[:])
 	w.txn.AddNote(auditNotes, r.Number, stored)
@@ -190,7 +201,7 @@ func (w *writer) appendText(stored []byte, r *AuditRecord, i int, text string, o
 		seal.People, keys, stored = append(seal.People, person), append(keys, key...), binary.AppendUvarint(stored, uint64(person))
 	}
 	salt, key := derive(string(keys), r.Number, i)
-	seal.Salt = salt
+	seal.Salt = salt[:]
 	r.Seals = append(r.Seals, seal)
-	return append(binary.AppendUvarint(append(stored, digestOf(salt, text)...), uint64(len(text))), crypt(key, text)...)
+	return append(binary.AppendUvarint(appendDigest(stored, salt[:], text), uint64(len(text))), crypt(key, text)...)
 }

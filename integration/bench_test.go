@@ -19,7 +19,7 @@ import (
 // BenchmarkCatchUp times a node through a backlog. An open transaction holds the
 // backlog back until it is whole, so neither producing nor starting up is timed.
 func BenchmarkCatchUp(b *testing.B) {
-	for _, size := range []struct{ tuples, entries int }{{1, 50_000}, {5000, 100}} {
+	for _, size := range []struct{ tuples, entries int }{{1, 50_000}, {1000, 250}, {5000, 100}} {
 		b.Run(fmt.Sprint("tuples=", size.tuples), func(b *testing.B) {
 			k := newTopic(b, 1)
 			c, transactor := startNode(b, k.name).client("acme"), k.transactor()
