@@ -30,8 +30,8 @@ func (s *Sweep) Chart() string {
 	x := func(p Point) float64 { return left + width*math.Log(p.X/first.X)/math.Log(last.X/first.X) }
 	var b strings.Builder
 	for _, p := range s.Points {
-		fmt.Fprintf(&b, `<path d="M%.1f %dv%d" stroke="#ddd"/><text x="%[1].1f" y="%[4]d" text-anchor="middle">%[5]s</text>`+"\n",
-			x(p), top, height, top+height+16, humanize.Commaf(p.X))
+		fmt.Fprintf(&b, `<path d="M%.1f %dv%d" stroke="#ddd"/>`, x(p), top, height)
+		fmt.Fprintf(&b, `<text x="%.1f" y="%d" text-anchor="middle">%s</text>`+"\n", x(p), top+height+16, humanize.Commaf(p.X))
 		for _, r := range p.Results {
 			if r.Scenario == scenario {
 				slowest = max(slowest, r.P50)

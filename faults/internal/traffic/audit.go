@@ -32,7 +32,10 @@ func (t *Traffic) readAudit(ctx context.Context, writes []model.Write) error {
 		}
 		var last []byte
 		recorded = map[string][]uint64{}
-		for r := range audit.ReadJSONL(&log) {
+		for r, err := range audit.ReadJSONL(&log) {
+			if err != nil {
+				return err
+			}
 			for _, item := range r.Items {
 				if tuple := item.Object + "#" + item.Relation + "@" + item.Subject; r.Kind == index.AuditChange {
 					recorded[tuple], last = append(recorded[tuple], r.Revision), r.Hash
