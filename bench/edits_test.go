@@ -105,3 +105,15 @@ func BenchmarkChangeTheSchema(b *testing.B) {
 	c.MustLoad(flat)
 	measure(b, c, edit{"inherit", &rosettev1.Entry{Schema: workload.Schema}, &rosettev1.Entry{Schema: flat}, "doc:leaf#view@user:power"})
 }
+
+// BenchmarkSimulate shares a root folder of drive with the group that has everyone.
+func BenchmarkSimulate(b *testing.B) {
+	c := nodetest.Connect(b, startNode(b), "")
+	_, err := c.Import(b.Context(), entries(workload.Drive(*scale, 1)))
+	check(b, err)
+	for b.Loop() {
+		r, err := c.Review.Simulate(b.Context(), &rosettev1.SimulateRequest{Entry: &rosettev1.Entry{Touch: []string{"folder:0#viewer@group:0#member"}}})
+		check(b, err)
+		b.ReportMetric(float64(r.Impacts[0].Gained.Pairs), "pairs")
+	}
+}

@@ -32,9 +32,13 @@ CREATE DOMAIN rosette.relation AS text COLLATE "C"
     CONSTRAINT "3 to 64 of a-z, 0-9 and _, from a letter, not ending in _"
     CHECK (VALUE ~ '^([a-z][a-z0-9_]{1,62}[a-z0-9])?$');
 
-CREATE DOMAIN rosette.type_or_caveat AS text COLLATE "C"
+CREATE DOMAIN rosette.type AS text COLLATE "C"
     CONSTRAINT "names of 3 to 64 of a-z, 0-9 and _, joined by /, 128 in all"
     CHECK (VALUE || '/' ~ '^([a-z][a-z0-9_]{1,62}[a-z0-9]/)+$' AND length(VALUE) <= 128);
+
+CREATE DOMAIN rosette.caveat AS text COLLATE "C"
+    CONSTRAINT "1 to 128 of A-Z, a-z, 0-9, _ and /"
+    CHECK (VALUE ~ '^[A-Za-z0-9_/]{1,128}$');
 
 CREATE DOMAIN rosette.id AS text COLLATE "C"
     CONSTRAINT "1 to 1024 ASCII letters, digits or /_|-=+"
@@ -87,13 +91,13 @@ END $$;
 
 CREATE TABLE rosette.tuples (
     tenant           rosette.tenant DEFAULT current_setting('rosette.tenant', true),
-    object_type      rosette.type_or_caveat,
+    object_type      rosette.type,
     object_id        rosette.id,
     relation         rosette.relation,
-    subject_type     rosette.type_or_caveat,
+    subject_type     rosette.type,
     subject_id       rosette.id,
     subject_relation rosette.relation DEFAULT '',
-    caveat           rosette.type_or_caveat,
+    caveat           rosette.caveat,
     context          jsonb,
     expires          timestamptz,
     PRIMARY KEY (tenant, object_type, object_id, relation, subject_type, subject_id, subject_relation),
