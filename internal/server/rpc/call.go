@@ -75,7 +75,7 @@ func (g gate) conclude(ctx context.Context, c *call, err error) error {
 	if c.span != nil {
 		endSpan(c.span, s.Code())
 	}
-	if g.logger.Enabled(ctx, slog.LevelDebug) {
+	if g.logsAll {
 		outcome := []any{"code", s.Code().String(), "took", time.Since(c.began)}
 		if err != nil {
 			outcome = append(outcome, "error", s.Message())

@@ -20,7 +20,7 @@ import (
 // and whose reads go to another node where this one cannot answer them. The tracer
 // may be nil.
 func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger, registry prometheus.Registerer, tracer trace.Tracer) *grpc.Server {
-	g := gate{s, f, logger, newMetrics(registry), tracer}
+	g := gate{s, f, logger, newMetrics(registry), tracer, logger.Enabled(context.Background(), slog.LevelDebug)}
 	return grpc.NewServer(append(TransportOptions(),
 		grpc.InTapHandle(g.admit), grpc.UnaryInterceptor(g.unary), grpc.StreamInterceptor(g.stream))...)
 }
@@ -32,6 +32,7 @@ type gate struct {
 	logger    *slog.Logger
 	metrics   *metrics
 	tracer    trace.Tracer
+	logsAll   bool
 }
 
 // admit runs on a call's headers, so nothing is decoded for a stranger. It
@@ -52,7 +53,7 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 		// gRPC lets a call that is refused here have no trailer.
 		return ctx, g.conclude(ctx, &call{method: info.FullMethodName, began: time.Now(), id: requestIDOf(ctx)}, err)
 	}
-	caller.Relayable = isSpiceDBs(info.FullMethodName)
+	caller.Relayable, caller.Headers = isSpiceDBs(info.FullMethodName), info.Header
 	return service.WithCaller(ctx, caller), nil
 }
 

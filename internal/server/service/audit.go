@@ -12,7 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
 
 	"github.com/rosette-index/rosette/index"
@@ -44,7 +43,7 @@ const DefaultAuditSample = 0.001
 func (c *Caller) Author(ctx context.Context) index.Author {
 	header := func(name string) string {
 		const longest = 1024
-		values := metadata.ValueFromIncomingContext(ctx, name)
+		values := c.Headers[name]
 		if len(values) == 0 {
 			return ""
 		}

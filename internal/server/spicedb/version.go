@@ -11,11 +11,13 @@ import (
 	"github.com/authzed/authzed-go/pkg/responsemeta"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
+
+	"github.com/rosette-index/rosette/internal/server/service"
 )
 
 // asks reports whether a request has one of the headers that switch something on.
 func asks(ctx context.Context, header requestmeta.BoolRequestMetadataHeaderKey) bool {
-	return metadata.ValueFromIncomingContext(ctx, string(header)) != nil
+	return service.CallerOf(ctx).Headers[string(header)] != nil
 }
 
 // version ends in a build suffix, which keeps zed from taking it for one of
@@ -31,10 +33,10 @@ var version = sync.OnceValue(func() metadata.MD {
 // versioned registers services whose unary calls tell the version when asked.
 type versioned struct{ grpc.ServiceRegistrar }
 
-func (v versioned) RegisterService(service *grpc.ServiceDesc, server any) {
-	told := *service
-	told.Methods = slices.Clone(service.Methods)
-	for i, m := range service.Methods {
+func (v versioned) RegisterService(desc *grpc.ServiceDesc, server any) {
+	told := *desc
+	told.Methods = slices.Clone(desc.Methods)
+	for i, m := range desc.Methods {
 		told.Methods[i].Handler = func(server any, ctx context.Context, decode func(any) error, gate grpc.UnaryServerInterceptor) (any, error) {
 			response, err := m.Handler(server, ctx, decode, gate)
 			if asks(ctx, requestmeta.RequestServerVersion) {
