@@ -15,15 +15,17 @@ type Batch struct {
 	pending *pebble.Batch // of the open transaction; nil in a trial
 
 	// What the batch has changed, for its own reads and then for the cache.
-	entries   journal[entry] // pages and values
+	pages     map[cacheKey]*openPage
+	entries   journal[entry] // values, notes and extents
 	large     journal[largeChange]
 	names     map[dictionaryKey]*addedNames
 	ids       map[nameKey]uint32
 	forgotten []cacheKey // pages of names
 
-	pages      int // how many have been handled, for breathe
-	draft      openPage
-	key, value []byte // scratch
+	lastPage   *openPage      // sets are mostly written in order
+	replaced   []replacedHead // by the open transaction
+	handled    int            // pages, for breathe
+	key, value []byte         // scratch
 }
 
 // NewBatch starts a batch. A store may have only one open at a time.
@@ -36,6 +38,7 @@ func (s *Store) NewBatch() *Batch {
 func (s *Store) newTrial() *Batch {
 	return &Batch{
 		store:   s,
+		pages:   map[cacheKey]*openPage{},
 		entries: newJournal[entry](),
 		large:   newJournal[largeChange](),
 		names:   map[dictionaryKey]*addedNames{},
@@ -76,6 +79,9 @@ func (b *Batch) Commit(sync bool) error {
 	}
 	for key, e := range b.entries.now {
 		b.store.cache.replace(key, e)
+	}
+	for key, p := range b.pages {
+		b.store.cache.replace(key, p.entry())
 		b.breathe()
 	}
 	for key, change := range b.large.now {
@@ -94,40 +100,10 @@ func (b *Batch) Commit(sync bool) error {
 // slice, which is ten times as long as its check. A bulk load goes on regardless.
 func (b *Batch) breathe() {
 	const every, bulk = 4, 2048
-	if b.pages++; b.pages%every == 0 && b.pages < bulk {
+	if b.handled++; b.handled%every == 0 && b.handled < bulk {
 		yieldProcessor()
 	}
 }
 
 // Close releases the batch, and discards it if it was not committed.
 func (b *Batch) Close() error { return errors.Join(b.writes.Close(), b.pending.Close()) }
-
-// A journal is a map that can take back the open transaction's changes.
-type journal[T any] struct {
-	now    map[cacheKey]*T
-	before map[cacheKey]*T // of the keys that the open transaction has set
-}
-
-func newJournal[T any]() journal[T] {
-	return journal[T]{now: map[cacheKey]*T{}, before: map[cacheKey]*T{}}
-}
-
-func (j journal[T]) set(key cacheKey, v *T) {
-	if _, ok := j.before[key]; !ok {
-		j.before[key] = j.now[key]
-	}
-	j.now[key] = v
-}
-
-func (j journal[T]) keep() { clear(j.before) }
-
-func (j journal[T]) revert() {
-	for key, v := range j.before {
-		if v == nil {
-			delete(j.now, key)
-		} else {
-			j.now[key] = v
-		}
-	}
-	j.keep()
-}

@@ -60,7 +60,7 @@ func (s *Store) version(key []byte, revision uint64) (value []byte, written uint
 
 // readPage fills in e with a page as it was at revision.
 func (ns *Namespace) readPage(e *entry, revision uint64) error {
-	var d draft
+	d := draft{heads: make([]head, 0, pageSize)}
 	var arena []uint32
 	space, first := uint32(e.key.space), e.key.id*pageSize
 	lower, upper := bare(ns.stem(kindSet, space, first)), beyond(ns.stem(kindSet, space, first+pageSize-1))

@@ -3,6 +3,7 @@ package bitmap
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"slices"
 
@@ -19,10 +20,14 @@ func (b *Batch) sortWrites() error {
 	}
 	type write struct {
 		key, value []byte
-		turn       int32 // of two to one key, the later must stay so
 		deletes    bool
 	}
-	writes := make([]write, 0, b.writes.Count())
+	// A place is small to move, and mostly settles a comparison by itself.
+	type place struct {
+		high, low uint64 // the key's first bytes
+		turn      int    // of two to one key, the later must stay so
+	}
+	writes, places := make([]write, 0, b.writes.Count()), make([]place, 0, b.writes.Count())
 	for r := b.writes.Reader(); ; {
 		kind, key, value, ok, err := r.Next()
 		if err != nil || ok && kind != pebble.InternalKeyKindSet && kind != pebble.InternalKeyKindDelete {
@@ -30,19 +35,24 @@ func (b *Batch) sortWrites() error {
 		} else if !ok {
 			break
 		}
-		writes = append(writes, write{key, value, int32(len(writes)), kind == pebble.InternalKeyKindDelete})
+		var start [16]byte
+		copy(start[:], key)
+		places = append(places, place{binary.BigEndian.Uint64(start[:]), binary.BigEndian.Uint64(start[8:]), len(writes)})
+		writes = append(writes, write{key, value, kind == pebble.InternalKeyKindDelete})
 	}
-	slices.SortFunc(writes, func(a, b write) int {
-		if order := bytes.Compare(a.key, b.key); order != 0 {
-			return order
+	slices.SortFunc(places, func(a, b place) int {
+		if a.high != b.high {
+			return cmp.Compare(a.high, b.high)
+		} else if a.low != b.low {
+			return cmp.Compare(a.low, b.low)
 		}
-		return cmp.Compare(a.turn, b.turn)
+		return cmp.Or(bytes.Compare(writes[a.turn].key, writes[b.turn].key), a.turn-b.turn)
 	})
 	unsorted := b.writes
 	b.writes = b.store.db.NewBatchWithSize(unsorted.Len())
 	var err error
-	for _, w := range writes {
-		if w.deletes {
+	for _, p := range places {
+		if w := &writes[p.turn]; w.deletes {
 			err = errors.Join(err, b.writes.Delete(w.key, nil))
 		} else {
 			err = errors.Join(err, b.writes.Set(w.key, w.value, nil))

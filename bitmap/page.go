@@ -1,6 +1,9 @@
 package bitmap
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // pageSize is how many neighbouring ids are cached together. Ids are dense, so
 // a page spreads the cost of a cache entry over many tiny sets, and answers
@@ -23,17 +26,26 @@ type page struct {
 type draft struct {
 	base    page
 	changed uint64
-	heads   [pageSize]head // those that have changed
+	heads   []head // those that have changed, in order
+}
+
+// find returns where the head of a set is in heads, or would be.
+func (d *draft) find(id uint32) (i int, changed bool) {
+	bit := uint64(1) << (id % pageSize)
+	return bits.OnesCount64(d.changed & (bit - 1)), d.changed&bit != 0
 }
 
 func (d *draft) set(id uint32, h head) {
-	d.changed |= 1 << (id % pageSize)
-	d.heads[id%pageSize] = h
+	if i, changed := d.find(id); changed {
+		d.heads[i] = h
+	} else {
+		d.heads, d.changed = slices.Insert(d.heads, i, h), d.changed|1<<(id%pageSize)
+	}
 }
 
 func (d *draft) head(id uint32) head {
-	if d.changed&(1<<(id%pageSize)) != 0 {
-		return d.heads[id%pageSize]
+	if i, changed := d.find(id); changed {
+		return d.heads[i]
 	}
 	return d.base.head(id)
 }

@@ -55,20 +55,23 @@ func (r *Reader) fail(err error) {
 
 // Get returns one set.
 func (r *Reader) Get(space Space, id uint32) Set {
+	if open := r.opened(space, id); open != nil {
+		return r.whole(space, id, open.head(id))
+	}
 	return r.set(space, id, r.page(space, id/pageSize))
 }
 
 // Image returns the union of the sets with the given ids.
 func (r *Reader) Image(space Space, ids Set) Set {
 	var u Union
-	r.eachPresent(space, ids, func(id uint32, p *page) { u.Or(r.set(space, id, p)) })
+	r.eachPresent(space, ids, func(id uint32, h head) { u.Or(r.whole(space, id, h)) })
 	return u.Set()
 }
 
 // Holders returns those of ids whose set is not empty.
 func (r *Reader) Holders(space Space, ids Set) Set {
 	var holders []uint32
-	r.eachPresent(space, ids, func(id uint32, _ *page) { holders = append(holders, id) })
+	r.eachPresent(space, ids, func(id uint32, _ head) { holders = append(holders, id) })
 	return fromSorted(holders)
 }
 
@@ -93,8 +96,8 @@ func (r *Reader) Preimage(space Space, first, end uint32, targets Set) Set {
 // Meeting is Preimage, among some ids that may lie far apart.
 func (r *Reader) Meeting(space Space, ids, targets Set) Set {
 	var meeting []uint32
-	r.eachPresent(space, ids, func(id uint32, p *page) {
-		if r.set(space, id, p).Intersects(targets) {
+	r.eachPresent(space, ids, func(id uint32, h head) {
+		if r.whole(space, id, h).Intersects(targets) {
 			meeting = append(meeting, id)
 		}
 	})
@@ -103,17 +106,22 @@ func (r *Reader) Meeting(space Space, ids, targets Set) Set {
 
 // eachPresent calls fn for each of ids whose set is not empty. It looks up each
 // page once, and leaves a page as soon as it has no further sets.
-func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, *page)) {
+func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, head)) {
 	var p *page
 	number := uint32(math.MaxUint32)
 	c := ids.cursor()
 	for id, ok := c.next(); ok; id, ok = c.next() {
-		if id/pageSize != number {
+		if open := r.opened(space, id); open != nil {
+			if h := open.head(id); !h.isEmpty() {
+				fn(id, h)
+			}
+			continue
+		} else if id/pageSize != number {
 			number = id / pageSize
 			p = r.page(space, number)
 		}
 		if p.has(id) {
-			fn(id, p)
+			fn(id, p.head(id))
 		} else if p.present>>(id%pageSize) == 0 {
 			c.skipTo(id | (pageSize - 1))
 		}
@@ -206,8 +214,9 @@ func (r *Reader) page(space Space, number uint32) *page {
 	return &e.page
 }
 
-func (r *Reader) set(space Space, id uint32, p *page) Set {
-	h := p.head(id)
+func (r *Reader) set(space Space, id uint32, p *page) Set { return r.whole(space, id, p.head(id)) }
+
+func (r *Reader) whole(space Space, id uint32, h head) Set {
 	if !h.isLarge() {
 		return Set{few: h.ids}
 	}

@@ -1,9 +1,6 @@
 package bitmap
 
-import (
-	"fmt"
-	"slices"
-)
+import "fmt"
 
 // maxTxnSize keeps a batch well within the 4 GiB that Pebble allows.
 const maxTxnSize = 1536 << 20
@@ -18,22 +15,15 @@ type Txn struct {
 	Reader
 	batch *Batch
 	grown []*addedNames
+	opens []*openPage
 	size  int // at least the bytes written
-}
-
-// An openPage is the one being changed. It stays a draft until another is
-// needed, so writing sets in order of id packs each page once.
-type openPage struct {
-	open bool
-	key  cacheKey
-	draft
 }
 
 // Begin starts the transaction that makes a revision. It must end, by Commit or
 // Abort, before the next begins.
 func (b *Batch) Begin(ns *Namespace, revision uint64) *Txn {
 	t := &Txn{Reader: ns.At(revision), batch: b}
-	t.txn = t
+	t.txn, b.replaced = t, b.replaced[:0]
 	return t
 }
 
@@ -53,7 +43,6 @@ func (t *Txn) Commit() error {
 		t.Abort()
 		return err
 	}
-	t.seal()
 	b.pending.Reset()
 	b.entries.keep()
 	b.large.keep()
@@ -66,7 +55,7 @@ func (t *Txn) Commit() error {
 // Abort takes back all that the transaction did.
 func (t *Txn) Abort() {
 	b := t.batch
-	b.draft.open = false
+	t.revertPages()
 	b.pending.Reset()
 	b.entries.revert()
 	b.large.revert()
@@ -126,46 +115,6 @@ func (t *Txn) replace(space Space, id uint32, old, s Set) {
 	}
 }
 
-func (t *Txn) whole(space Space, id uint32, h head) Set {
-	if h.isLarge() {
-		return t.large(space, id, h.version)
-	}
-	return Set{few: h.ids}
-}
-
-func (t *Txn) head(space Space, id uint32) head {
-	if d := &t.batch.draft; d.open && d.key == t.ns.cacheKey(kindSet, space, id/pageSize, 0) {
-		return d.head(id)
-	}
-	return t.page(space, id/pageSize).head(id)
-}
-
-func (t *Txn) setHead(space Space, id uint32, h head) {
-	b, key := t.batch, t.ns.cacheKey(kindSet, space, id/pageSize, 0)
-	if d := &b.draft; !d.open || d.key != key {
-		t.seal()
-		d.base, d.changed = *t.page(space, key.id), 0
-		d.open, d.key = true, key
-		// Even if it has not grown: Collect may have shrunk it on disk, and a
-		// reader may cache that before this batch commits.
-		t.stage(&entry{key: t.ns.cacheKey(kindExtent, space, 0, 0), extent: max(t.extent(space), key.id+1)})
-	}
-	b.draft.set(id, h)
-	b.value = h.encode(b.value[:0])
-	t.write(b.value, len(b.value), kindSet, uint32(space), id)
-}
-
-// seal turns the draft into a staged page.
-func (t *Txn) seal() {
-	if d := &t.batch.draft; d.open {
-		d.open = false
-		t.stage(&entry{key: d.key, since: t.revision, page: d.pack()})
-		t.batch.breathe()
-	}
-}
-
-func (t *Txn) stage(e *entry) { t.batch.entries.set(e.key, e) }
-
 // write stores this revision's version of a key, whose value is at most size bytes.
 func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
 	const keySize = 64
@@ -177,26 +126,4 @@ func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
 		b.key = versioned(bare(stem(b.key[:0], t.ns.id, kind, fields...)), t.revision)
 		t.fail(b.pending.Set(b.key, value, nil))
 	}
-}
-
-// staged returns the batch's own version of a page or value, or nil.
-func (t *Txn) staged(key *cacheKey) *entry {
-	if t.batch.draft.key == *key {
-		t.seal()
-	}
-	return t.batch.entries.now[*key]
-}
-
-// stagedPages returns the numbers of the pages that the batch has changed in a
-// space, in order.
-func (t *Txn) stagedPages(space Space) []uint32 {
-	t.seal()
-	var numbers []uint32
-	for key := range t.batch.entries.now {
-		if key == t.ns.cacheKey(kindSet, space, key.id, 0) {
-			numbers = append(numbers, key.id)
-		}
-	}
-	slices.Sort(numbers)
-	return numbers
 }
