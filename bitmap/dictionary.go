@@ -3,7 +3,6 @@ package bitmap
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"math"
 	"strings"
 
@@ -47,36 +46,6 @@ func (r *Reader) Knows(space Space, name string) bool {
 	return ok && since <= r.revision
 }
 
-// Name returns the name that has an id.
-func (r *Reader) Name(space Space, id uint32) string {
-	if r.txn != nil {
-		if added := r.txn.batch.names[dictionaryKey{r.ns, space}]; added != nil && id >= added.first {
-			return added.names[id-added.first]
-		}
-	}
-	name, ok := r.name(space, id)
-	if !ok {
-		r.fail(fmt.Errorf("%w: id %d of dictionary %d has no name", errCorrupt, id, space))
-	}
-	return name
-}
-
-func (r *Reader) name(space Space, id uint32) (string, bool) {
-	key := r.ns.cacheKey(kindNames, space, id/pageSize, 0)
-	e, i := r.names, int(id%pageSize)
-	if e == nil || e.key != key || i+1 >= len(e.page.words) {
-		if e = r.cached(&key); e == nil {
-			e = r.load(key, r.ns.readNames)
-		}
-		r.names = e
-	}
-	bounds := e.page.words
-	if i+1 >= len(bounds) {
-		return "", false
-	}
-	return e.text[bounds[i]:bounds[i+1]], true
-}
-
 func (ns *Namespace) idKey(dst []byte, space Space, name string) []byte {
 	return bare(append(stem(dst, ns.id, kindID, uint32(space)), name...))
 }
@@ -95,39 +64,6 @@ func (r *Reader) readID(space Space, name string) (id uint32, since uint64, ok b
 	}
 	since, _ = binary.Uvarint(value[n:])
 	return uint32(wide), since, true
-}
-
-// readNames fills in e with a page of names. Each batch stores the names that
-// it adds to a page as one run of length-prefixed strings.
-func (ns *Namespace) readNames(e *entry) error {
-	var text []byte
-	bounds := append(make([]uint32, 0, pageSize+1), 0)
-	lower, upper := ns.pageOfNames(e.key.space, e.key.id)
-	err := ns.store.each(lower, upper, func(_, run []byte) error {
-		return eachName(run, func(name []byte) {
-			text = append(text, name...)
-			bounds = append(bounds, uint32(len(text)))
-		})
-	})
-	e.text, e.page.words = string(text), bounds
-	return err
-}
-
-func (ns *Namespace) pageOfNames(space Space, number uint32) (lower, upper []byte) {
-	first := number * pageSize
-	return bare(ns.stem(kindNames, uint32(space), first)), beyond(ns.stem(kindNames, uint32(space), first+pageSize-1))
-}
-
-func eachName(run []byte, fn func(name []byte)) error {
-	for len(run) > 0 {
-		size, n := binary.Uvarint(run)
-		if n <= 0 || size > uint64(len(run)-n) {
-			return errCorrupt
-		}
-		fn(run[n : n+int(size)])
-		run = run[n+int(size):]
-	}
-	return nil
 }
 
 // Size returns how many ids a dictionary has committed.

@@ -20,12 +20,15 @@ const hitSample = 1024
 
 // cached returns the cache's entry for a key, or nil.
 func (r *Reader) cached(key *cacheKey) *entry {
-	cache := r.ns.store.cache
-	e := cache.get(key)
+	e := r.ns.store.cache.get(key)
 	if e != nil {
-		if r.hits++; r.hits%hitSample == 0 {
-			cache.hits.Add(hitSample)
-		}
+		r.countHit()
 	}
 	return e
+}
+
+func (r *Reader) countHit() {
+	if r.hits++; r.hits%hitSample == 0 {
+		r.ns.store.cache.hits.Add(hitSample)
+	}
 }

@@ -135,6 +135,13 @@ func (c contents) compare(t *testing.T, r *Reader) {
 			t.Fatalf("ID(%q) = %d, %t, want %d", name, id, ok, want)
 		}
 	}
+	named, want := map[uint32]string{}, map[uint32]string{MaxID + 1: ""}
+	for id := 0; id < len(c.names); id += 1 + id%3 {
+		want[uint32(id)] = c.names[id]
+	}
+	if maps.Insert(named, r.Names(1, Of(slices.Collect(maps.Keys(want))...))); !maps.Equal(named, want) {
+		t.Fatalf("Names yields %v, want %v", named, want)
+	}
 	check(t, r.Err())
 }
 

@@ -21,6 +21,8 @@ func (p place) position() (position Position) {
 	return position
 }
 
+func after(id uint32) Position { return place{object: id + 1}.position() }
+
 func (p Position) place() place {
 	return place{bitmap.Space(binary.BigEndian.Uint32(p[0:])), binary.BigEndian.Uint32(p[4:]), binary.BigEndian.Uint32(p[8:])}
 }
@@ -110,7 +112,7 @@ func (a *asking) settleID(id uint32, name string) uint32 {
 // match names a result. The only one that can lack an id is origin, the name
 // that the lookup started from.
 func (a *asking) match(t *plan.Type, id uint32, origin string, d Decision) Match {
-	m := Match{ID: origin, Decision: d, Next: place{object: id + 1}.position()}
+	m := Match{ID: origin, Decision: d, Next: after(id)}
 	if id <= bitmap.MaxID {
 		m.ID = a.reader.Name(t.Names, id)
 	}

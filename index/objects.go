@@ -22,8 +22,12 @@ func (v View) Objects(ctx context.Context, q Query, from Position) iter.Seq2[Mat
 			if err != nil {
 				return err
 			}
-			for id := range answer.Possible.All() {
-				m := l.match(l.node.Type, id, q.Subject.ID, l.decide(answer.Sure.Contains(id), true))
+			sure := answer.Sure.Equal(answer.Possible)
+			for id, name := range l.reader.Names(l.node.Type.Names, answer.Possible) {
+				if id > bitmap.MaxID { // as in match
+					name = q.Subject.ID
+				}
+				m := Match{ID: name, Decision: l.decide(sure || answer.Sure.Contains(id), true), Next: after(id)}
 				if err := outcome(l.reader, nil); err != nil || !yield(m, nil) {
 					return err
 				}
