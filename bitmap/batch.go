@@ -31,7 +31,7 @@ type Batch struct {
 // NewBatch starts a batch. A store may have only one open at a time.
 func (s *Store) NewBatch() *Batch {
 	b := s.newTrial()
-	b.writes, b.pending = s.db.NewBatch(), s.db.NewBatch()
+	b.writes, b.pending = s.db.NewBatchWithSize(s.batchSize), s.db.NewBatch()
 	return b
 }
 
@@ -68,6 +68,7 @@ func (b *Batch) Commit(sync bool) error {
 			return fmt.Errorf("store names: %w", err)
 		}
 	}
+	b.store.batchSize = min(b.Size()+b.Size()/8, 32<<20)
 	if err := b.sortWrites(); err != nil {
 		return fmt.Errorf("sort batch: %w", err)
 	}

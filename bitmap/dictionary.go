@@ -109,12 +109,22 @@ type addedNames struct {
 
 // Intern returns the id of a name, giving it the next one if it has none.
 func (t *Txn) Intern(space Space, name string) uint32 {
-	b, dictionary := t.batch, dictionaryKey{t.ns, space}
-	if b.pending == nil || !b.store.novelty.isNew(dictionary, name) {
+	id, _ := t.Admit(space, name)
+	return id
+}
+
+// Admit is Intern, and also reports whether it gave out the id.
+func (t *Txn) Admit(space Space, name string) (id uint32, isNew bool) {
+	if b := t.batch; b.pending == nil || !b.store.novelty.isNew(dictionaryKey{t.ns, space}, name) {
 		if id, ok := t.ID(space, name); ok {
-			return id
+			return id, false
 		}
 	}
+	return t.add(space, name), true
+}
+
+func (t *Txn) add(space Space, name string) uint32 {
+	b, dictionary := t.batch, dictionaryKey{t.ns, space}
 	added := b.names[dictionary]
 	if added == nil {
 		added = &addedNames{dictionaryKey: dictionary, first: t.firstFreeID(space)}

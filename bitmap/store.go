@@ -22,7 +22,10 @@ type Store struct {
 	dir     string
 	options *pebble.Options
 	cache   *Cache
-	novelty novelty // the writer's own
+
+	// The writer's own.
+	novelty   novelty
+	batchSize int // a guess from the last, since growing a batch copies it many times
 
 	// retiring keeps Collect's deletions from landing on what replaces a namespace.
 	retiring sync.RWMutex

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -58,7 +59,7 @@ type AuditItem struct {
 // A Seal stands in a record's hash for a text that identifies people, so that the
 // text can be erased and the hash still be checked.
 type Seal struct {
-	Text   int      `json:"text,omitempty"` // which, in the order of AuditRecord.texts
+	Text   int      `json:"text,omitempty"` // which, in the order of AuditRecord.appendTexts
 	People []uint32 `json:"people"`         // erasing any of them erases it
 	// It has a Salt until then, and afterwards the Digest of that and the text.
 	Salt   []byte `json:"salt,omitempty"`
@@ -93,8 +94,8 @@ const (
 	itemTexts
 )
 
-func (r *AuditRecord) texts() []*string {
-	texts := append(make([]*string, 0, recordTexts+itemTexts*len(r.Items)),
+func (r *AuditRecord) appendTexts(texts []*string) []*string {
+	texts = append(slices.Grow(texts, recordTexts+itemTexts*len(r.Items)),
 		(*string)(&r.Kind), &r.Key, &r.Actor, &r.Address, &r.Reason, &r.Metadata, &r.Detail)
 	for i := range r.Items {
 		it := &r.Items[i]
@@ -121,18 +122,19 @@ func appendDigest(b, salt []byte, text string) []byte {
 // Check returns an error unless the record's Hash follows from what it says, and
 // from the hash of the record before. The first follows 32 zero bytes.
 func (r *AuditRecord) Check(previous []byte) error {
-	sum, err := r.sum(previous, r.texts())
-	if err == nil && !bytes.Equal(sum[:], r.Hash) {
+	hashed, err := r.appendHashed(nil, previous, r.appendTexts(nil))
+	if sum := sha256.Sum256(hashed); err == nil && !bytes.Equal(sum[:], r.Hash) {
 		err = errors.New("its hash does not follow from its contents and the record before")
 	}
 	return err
 }
 
-// sum is SHA-256 of the previous hash, and then as uvarints the record's number and
-// those of appendNumbers. Each text follows: the count and numbers of the people
-// that it is sealed to, and then its digest or, without any, its length and bytes.
-func (r *AuditRecord) sum(previous []byte, texts []*string) ([sha256.Size]byte, error) {
-	b := r.appendNumbers(binary.AppendUvarint(append(make([]byte, 0, 128+64*len(r.Items)), previous...), r.Number))
+// appendHashed appends what a record's hash is the SHA-256 of: the previous hash, and
+// then as uvarints the record's number and those of appendNumbers. Each text follows:
+// the count and numbers of the people that it is sealed to, and then its digest or,
+// without any, its length and bytes.
+func (r *AuditRecord) appendHashed(b, previous []byte, texts []*string) ([]byte, error) {
+	b = r.appendNumbers(binary.AppendUvarint(append(slices.Grow(b, 128+64*len(r.Items)), previous...), r.Number))
 	seals := r.Seals
 	for i, text := range texts {
 		if len(seals) == 0 || seals[0].Text != i {
@@ -150,11 +152,11 @@ func (r *AuditRecord) sum(previous []byte, texts []*string) ([sha256.Size]byte, 
 		case len(s.People) > 0 && len(s.Digest) == secretSize && len(s.Salt) == 0 && *text == Erased:
 			b = append(b, s.Digest...)
 		default:
-			return [sha256.Size]byte{}, fmt.Errorf("the seal of its text %d is malformed", i)
+			return nil, fmt.Errorf("the seal of its text %d is malformed", i)
 		}
 	}
 	if len(seals) > 0 {
-		return [sha256.Size]byte{}, errors.New("it has a seal of no text")
+		return nil, errors.New("it has a seal of no text")
 	}
-	return sha256.Sum256(b), nil
+	return b, nil
 }

@@ -58,8 +58,8 @@ func crypt(key [secretSize]byte, text string) []byte {
 
 // person returns the number and the key of a name, which it makes if need be.
 func (w *writer) person(name string) (uint32, string) {
-	id := w.txn.Intern(peopleSpace, name)
-	if page := uint64(id / keysPerPage); id%keysPerPage == 0 && w.txn.Note(keyNotes, page) == "" {
+	id, isNew := w.txn.Admit(peopleSpace, name)
+	if page := uint64(id / keysPerPage); isNew && id%keysPerPage == 0 {
 		_, key := derive(string(w.tx.Seed[:])+w.tenant, page, 0)
 		slots := crypt(key, strings.Repeat("\x00", keysPerPage*slotSize))
 		for slot := range keysPerPage {

@@ -169,7 +169,7 @@ func (a *auditReader) parse(number uint64, stored []byte) (AuditRecord, error) {
 
 func (a *auditReader) open(r *AuditRecord) error {
 	r.Hash, r.Items = bytes.Clone(r.Hash), make([]AuditItem, (len(a.texts)-recordTexts)/itemTexts)
-	for i, text := range r.texts() {
+	for i, text := range r.appendTexts(nil) {
 		t := &a.texts[i]
 		seal := Seal{Text: i, People: t.people}
 		switch t.how {

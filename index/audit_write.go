@@ -26,6 +26,27 @@ type chainHead struct {
 	hash   [sha256.Size]byte
 }
 
+// A recorder is the memory that making a record takes. A batch reuses it.
+type recorder struct {
+	record         AuditRecord
+	items          []AuditItem
+	texts          []*string
+	isName         []bool
+	parties        []string
+	seals          []Seal
+	names          []sealedName
+	stored, hashed []byte
+}
+
+// A sealedName is what the seal of a name refers to.
+type sealedName struct {
+	person [1]uint32
+	salt   [secretSize]byte
+}
+
+// resized returns n elements of any value, in place of those of s.
+func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+
 func (w *writer) recordEvents() error {
 	if w.tx.Fork { // deliveries are numbered by a cluster, and this may be another
 		setCounter(w.txn, deliveryCounter, 0)
@@ -55,7 +76,8 @@ func (w *writer) recordChange() {
 	if w.delta.tuples > MaxAuditItems {
 		r.Kind, details = AuditBulk, append(details, fmt.Sprintf("%d tuples changed, by updates with sha256 %x", w.delta.tuples, digestOfUpdates(tx.Updates)))
 	} else {
-		r.Items = make([]AuditItem, len(w.audited))
+		w.recorder.items = resized(w.recorder.items, len(w.audited))
+		r.Items = w.recorder.items
 	}
 	for i := range r.Items {
 		if c := &w.audited[i]; c.update >= 0 {
@@ -127,27 +149,24 @@ func itemOf(u Update) AuditItem {
 }
 
 // record appends to the audit log. The record's texts may mention others than its parties.
-func (w *writer) record(r AuditRecord, others ...string) {
-	head := &w.state.audit
+func (w *writer) record(record AuditRecord, others ...string) {
+	head, m := &w.state.audit, w.recorder
+	r := &m.record
+	*r = record
 	r.Number, r.Time = head.number+1, w.now
-	texts := r.texts()
-	isName, parties := make([]bool, len(texts)), slices.Grow(others, 1+len(r.Items))
-	for i, text := range texts {
-		if isName[i] = w.isName(&r, i, *text); isName[i] {
-			parties = append(parties, *text)
+	m.texts = r.appendTexts(m.texts[:0])
+	m.isName, m.parties = resized(m.isName, len(m.texts)), append(m.parties[:0], others...)
+	for i, text := range m.texts {
+		if m.isName[i] = w.isName(r, i, *text); m.isName[i] {
+			m.parties = append(m.parties, *text)
 		}
 	}
-	type name struct {
-		person [1]uint32
-		salt   [secretSize]byte
-	}
-	r.Seals = make([]Seal, 0, len(parties))
-	names := make([]name, len(parties)) // what their seals refer to, in one allocation
-	stored := r.appendNumbers(make([]byte, sha256.Size, 128+48*len(r.Items)))
-	for i, text := range texts {
+	r.Seals, m.names = m.seals[:0], resized(m.names, len(m.parties))
+	names, stored := m.names, r.appendNumbers(resized(m.stored, sha256.Size))
+	for i, text := range m.texts {
 		var owners []string
 		switch field := (i - recordTexts) % itemTexts; {
-		case isName[i]:
+		case m.isName[i]:
 			person, key := w.person(*text)
 			n := &names[0]
 			n.salt, _ = derive(key, 0, 0)
@@ -161,19 +180,19 @@ func (w *writer) record(r AuditRecord, others ...string) {
 		case i == detailText && r.Kind != AuditErasure:
 			owners = w.mentioned(*text, nil)
 		case i == reasonText || i == metadataText:
-			owners = w.mentioned(*text, parties)
+			owners = w.mentioned(*text, m.parties)
 		case field == conditionText:
 			owners = w.mentioned(*text, nil)
 			for _, end := range [...]int{i - conditionText + subjectText, i - conditionText + objectText} {
-				if isName[end] {
-					owners = append(owners, *texts[end])
+				if m.isName[end] {
+					owners = append(owners, *m.texts[end])
 				}
 			}
 		}
-		stored = w.appendText(stored, &r, i, *text, owners)
+		stored = w.appendText(stored, r, i, *text, owners)
 	}
-	head.hash, _ = r.sum(head.hash[:], texts) // its seals are well formed
-	head.number = r.Number
+	m.hashed, _ = r.appendHashed(m.hashed[:0], head.hash[:], m.texts) // its seals are well formed
+	head.number, head.hash, m.seals, m.stored = r.Number, sha256.Sum256(m.hashed), r.Seals, stored
 	copy(stored, head.hash[:])
 	w.txn.AddNote(auditNotes, r.Number, stored)
 }

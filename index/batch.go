@@ -16,6 +16,7 @@ type Batch struct {
 	sets        *bitmap.Batch
 	tenants     map[string]*draft
 	records     map[string][]byte
+	recorder    recorder
 	lastTenant  uint32
 	transferred *transferred
 	closed      bool // to further transactions, since it has forgotten names
@@ -82,7 +83,7 @@ func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, er
 }
 
 func (b *Batch) write(tenant string, d *draft, tx *Transaction, now time.Time) (Result, error) {
-	w := newWriter(b.sets, tenant, d, tx, now)
+	w := newWriter(b, tenant, d, tx, now)
 	err := w.commit()
 	b.db.closureWork.Add(w.closures.Redone)
 	if err == nil && d.state.Revision == 0 {

@@ -30,13 +30,14 @@ type writer struct {
 	closures   closure.Maintainer
 
 	tenant     string
+	recorder   *recorder
 	audited    []change // the first few that it has made
 	privileged string   // why it needs approval, if it does
 	forgotten  []forgotten
 }
 
-func newWriter(b *bitmap.Batch, name string, d *draft, tx *Transaction, now time.Time) *writer {
-	w := &writer{tenant: name, tx: tx, state: *d.state, old: d.schema, schema: d.schema}
+func newWriter(b *Batch, name string, d *draft, tx *Transaction, now time.Time) *writer {
+	w := &writer{tenant: name, recorder: &b.recorder, tx: tx, state: *d.state, old: d.schema, schema: d.schema}
 	if tx.Fork {
 		w.state.forks = append(slices.Clip(w.state.forks), fork{w.state.Epoch, w.state.Revision})
 		w.state.Epoch = now.UnixNano()
@@ -49,7 +50,7 @@ func newWriter(b *bitmap.Batch, name string, d *draft, tx *Transaction, now time
 		w.state.Sequence, w.state.sequenced = tx.Sequence, w.state.Revision
 	}
 	w.state.feed = w.state.feed.after(tx, w.state.Revision)
-	w.txn = b.Begin(d.sets, w.state.Revision)
+	w.txn = b.sets.Begin(d.sets, w.state.Revision)
 	return w
 }
 
