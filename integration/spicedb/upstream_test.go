@@ -44,7 +44,10 @@ func newUpstream(t *testing.T) upstream {
 		t.Fatalf("migrate: %v\n%s", err, output)
 	}
 	u.start = func(history time.Duration) func() {
-		return u.startPeer(t, append(store, "--datastore-gc-window", history.String(), "--datastore-revision-quantization-interval", "1s")...)
+		// By default SpiceDB retries a write that meets a conflict ten times, and sleeps
+		// twice as long each time: 50 s in all. The tests' writers try again by themselves.
+		return u.startPeer(t, append(store, "--datastore-max-tx-retries", "3",
+			"--datastore-gc-window", history.String(), "--datastore-revision-quantization-interval", "1s")...)
 	}
 	return u
 }
