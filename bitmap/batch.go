@@ -60,10 +60,13 @@ func (b *Batch) SetRecord(name string, value []byte) error {
 	return b.writes.Set(recordKey(name), value, nil)
 }
 
-// RaiseFormat has the batch give the store the newest format version, so that
-// earlier releases refuse the store and its snapshots.
-func (b *Batch) RaiseFormat() error {
-	return b.writes.Set(formatKey(), binary.AppendUvarint(nil, newestFormat), nil)
+// RaiseFormat has the batch give the store a later format version, so that
+// releases that lack it refuse the store and its snapshots.
+func (b *Batch) RaiseFormat(version uint64) error {
+	if err := knownFormat(version); err != nil {
+		return err
+	}
+	return b.writes.Set(formatKey(), binary.AppendUvarint(nil, version), nil)
 }
 
 // Commit writes the batch atomically, after which its revisions may be read.

@@ -47,7 +47,7 @@ const (
 // its user writes something that the first release would misread.
 const (
 	firstFormat  = 1
-	newestFormat = 2
+	newestFormat = 3
 )
 
 func formatKey() []byte { return bare(stem(nil, 0, kindFormat)) }

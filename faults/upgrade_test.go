@@ -57,24 +57,24 @@ func TestRollingUpgrade(t *testing.T) {
 	n1, n2, n3, q1 := r.Nodes[0], r.Nodes[1], r.Nodes[2], r.Nodes[3]
 	r.probeRules(n1, 1)
 	restart(n1, n1.Stop)
-	r.awaitRules(1, "rules 2 wait for node n2 to be upgraded; node n3 to be upgraded; node q1 to be upgraded")
+	r.awaitRules(1, "rules 3 wait for node n2 to be upgraded; node n3 to be upgraded; node q1 to be upgraded")
 	r.probeRules(n1, 1)
 	restart(n2, n2.Kill)
 	r.probeRules(n3, 1)
 	restart(n3, func() error { return cmp.Or(n3.Stop(), n3.Wipe()) })
-	r.awaitRules(1, "rules 2 wait for node q1 to be upgraded")
+	r.awaitRules(1, "rules 3 wait for node q1 to be upgraded")
 	r.probeRules(n2, 1)
 	check(t, q1.Stop())
-	r.awaitRules(1, "rules 2 wait for node q1 to answer, or to be removed")
+	r.awaitRules(1, "rules 3 wait for node q1 to answer, or to be removed")
 	r.probeRules(n3, 1)
 	restart(q1, q1.Kill)
-	r.awaitRules(2, "")
-	r.probeRules(q1, 2)
+	r.awaitRules(3, "")
+	r.probeRules(q1, 3)
 
 	// The first release now opens no data directory, and is not let in with an empty one.
 	check(t, q1.Stop())
 	q1.Install(old)
-	for _, want := range []string{"format version 2", "the cluster follows rules 2"} {
+	for _, want := range []string{"format version 3", "the cluster follows rules 3"} {
 		log, err := q1.StartInVain()
 		if check(t, cmp.Or(err, q1.Wipe())); !strings.Contains(log, want) {
 			t.Errorf("the first release should end with %q, and its log ends:\n%s", want, log)
@@ -149,7 +149,7 @@ func (r *run) probe(ctx context.Context, via *rig.Node, rules int) error {
 		_, err := via.Conn.Changelog.Write(ctx, &rosettev1.WriteRequest{Entry: c.entry})
 		if err != nil && status.Code(err) != codes.FailedPrecondition {
 			return err
-		} else if got, want := status.Convert(err).Message(), c.outcomes[rules-1]; !strings.Contains(got, want) || (err == nil) != (want == applied) {
+		} else if got, want := status.Convert(err).Message(), c.outcomes[min(rules, 2)-1]; !strings.Contains(got, want) || (err == nil) != (want == applied) {
 			r.t.Errorf("under rules %d, through %s, %.100v got %q, want %q", rules, via.ID, c.entry, got, want)
 		}
 	}

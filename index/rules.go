@@ -21,9 +21,12 @@ const (
 	// original, approval follows what widens access, more caveats compile, and the
 	// audit log finds more names and digests what a filter deletes.
 	rules2 Rules = 2
+	// Under rules3, no transaction holds up its shard: closures end at stops, a large
+	// transaction is applied in the background, and expired tuples are collected.
+	rules3 Rules = 3
 
 	// NewestRules are the last that this release knows.
-	NewestRules = rules2
+	NewestRules = rules3
 )
 
 // rulesRecord is the store's record of [DB.Rules].
@@ -56,7 +59,8 @@ func (b *Batch) Follow(rules Rules) error {
 		return errors.New("a batch that has transactions cannot take up newer rules")
 	}
 	b.rules = rules
-	if err := b.sets.RaiseFormat(); err != nil {
+	// So far, each set of rules has come with the format of the same number.
+	if err := b.sets.RaiseFormat(uint64(rules)); err != nil {
 		return err
 	}
 	return b.sets.SetRecord(rulesRecord, binary.AppendUvarint(nil, uint64(rules)))
