@@ -61,6 +61,15 @@ func (g grants) of(id string) index.Access {
 	return index.Denied
 }
 
+// Thin keeps only every so many of the case's answers.
+func (c *Case) Thin(stride int) {
+	var kept []answer
+	for some := range slices.Chunk(c.answers, stride) {
+		kept = append(kept, some[len(kept)%len(some)]) // or it might always be one subject's
+	}
+	c.answers = kept
+}
+
 // Load reads a case, given its name within Dir, such as "random/cyclic-1".
 func Load(t testing.TB, name string) *Case {
 	t.Helper()

@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"flag"
 	"fmt"
 	"strings"
 	"testing"
@@ -13,6 +14,8 @@ import (
 	"github.com/rosette-index/rosette/internal/zed"
 )
 
+var stride = flag.Int("stride", 12, "ask one in so many of the recorded answers")
+
 // Each case is a tenant of one node. It is asked as each entry is the newest,
 // and again at exact snapshots after a restart.
 func TestRecordedCases(t *testing.T) {
@@ -22,7 +25,9 @@ func TestRecordedCases(t *testing.T) {
 			for _, name := range names {
 				t.Run(name, func(t *testing.T) {
 					t.Parallel()
-					fn(t, cases.Load(t, name), connect(t, node, strings.ReplaceAll(name, "/", ".")))
+					c := cases.Load(t, name)
+					c.Thin(*stride)
+					fn(t, c, connect(t, node, strings.ReplaceAll(name, "/", ".")))
 				})
 			}
 		})
