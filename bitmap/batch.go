@@ -23,16 +23,20 @@ type Batch struct {
 	ids       map[nameKey]uint32
 	forgotten []cacheKey // pages of names
 
+	used    bool        // it has a committed transaction
+	format  uint64      // that it raises the store to, if any
+	spilled *unfinished // what its first transaction has written ahead of it, if anything
+
 	lastPage   *openPage      // sets are mostly written in order
 	replaced   []replacedHead // by the open transaction
 	handled    int            // pages, for breathe
 	key, value []byte         // scratch
 }
 
-// NewBatch starts a batch. A store may have only one open at a time.
+// NewBatch starts a batch. No two that are open may write to one namespace.
 func (s *Store) NewBatch() *Batch {
 	b := s.newTrial()
-	b.writes, b.pending = s.db.NewBatchWithSize(s.batchSize), s.db.NewBatch()
+	b.writes, b.pending = s.db.NewBatchWithSize(int(s.batchSize.Load())), s.db.NewBatch()
 	return b
 }
 
@@ -63,39 +67,68 @@ func (b *Batch) SetRecord(name string, value []byte) error {
 // RaiseFormat has the batch give the store a later format version, so that
 // releases that lack it refuse the store and its snapshots.
 func (b *Batch) RaiseFormat(version uint64) error {
-	if err := knownFormat(version); err != nil {
-		return err
-	}
-	return b.writes.Set(formatKey(), binary.AppendUvarint(nil, version), nil)
+	b.format = version
+	return knownFormat(version)
 }
 
 // Commit writes the batch atomically, after which its revisions may be read.
 // With sync, it returns only once the batch is durable; without, a crash may
 // lose the newest batches, whole.
 func (b *Batch) Commit(sync bool) error {
+	var err error
+	if b.spilled != nil {
+		err = b.spilled.unmark(b.writes)
+	}
+	if err == nil && b.format != 0 {
+		err = b.writes.Set(formatKey(), binary.AppendUvarint(nil, b.format), nil)
+	}
+	if err == nil {
+		err = b.send(&b.writes, sync)
+	}
+	if err != nil {
+		return fmt.Errorf("commit batch: %w", err)
+	}
+	b.store.batchSize.Store(int64(min(b.Size()+b.Size()/8, 32<<20)))
+	b.publish(true)
+	b.spilled = nil
+	return nil
+}
+
+// send gives Pebble some writes, and the batch's names with them.
+func (b *Batch) send(writes **pebble.Batch, sync bool) (err error) {
+	if broken := b.store.broken.Load(); broken != nil {
+		return *broken
+	}
 	for _, added := range b.names {
-		if err := added.write(b.writes); err != nil {
+		if err := added.write(*writes); err != nil {
 			return fmt.Errorf("store names: %w", err)
 		}
 	}
-	b.store.batchSize = min(b.Size()+b.Size()/8, 32<<20)
-	if err := b.sortWrites(); err != nil {
-		return fmt.Errorf("sort batch: %w", err)
+	if *writes, err = b.store.sorted(*writes); err != nil {
+		return fmt.Errorf("sort: %w", err)
 	}
-	if err := b.writes.Commit(&pebble.WriteOptions{Sync: sync}); err != nil {
-		return fmt.Errorf("commit batch: %w", err)
-	}
+	return (*writes).Commit(&pebble.WriteOptions{Sync: sync})
+}
+
+// publish tells the cache what Pebble has been given.
+func (b *Batch) publish(notes bool) {
 	for _, key := range b.forgotten {
 		b.store.cache.replace(key, nil)
 	}
 	for key, e := range b.entries.now {
-		b.store.cache.replace(key, e)
+		if notes || key.kind != kindNote {
+			b.store.cache.replace(key, e)
+		}
 	}
 	for key, p := range b.pages {
 		b.store.cache.replace(key, p.entry())
 		b.breathe()
 	}
 	for key, change := range b.large.now {
+		if b.spilled != nil { // an earlier spill may have left that version otherwise
+			key.sub = b.spilled.revision
+			b.store.cache.replace(key, nil)
+		}
 		if key.sub = change.version; change.version != 0 && change.whole.many != nil {
 			b.store.cache.replace(key, &entry{key: key, large: change.whole.many})
 		}
@@ -103,7 +136,6 @@ func (b *Batch) Commit(sync bool) error {
 	for _, added := range b.names {
 		added.publish()
 	}
-	return nil
 }
 
 // breathe offers the processor to other threads, every few pages. The kernel may
@@ -117,4 +149,7 @@ func (b *Batch) breathe() {
 }
 
 // Close releases the batch, and discards it if it was not committed.
-func (b *Batch) Close() error { return errors.Join(b.writes.Close(), b.pending.Close()) }
+func (b *Batch) Close() error {
+	b.discardSpilled()
+	return errors.Join(b.writes.Close(), b.pending.Close())
+}

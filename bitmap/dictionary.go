@@ -115,7 +115,9 @@ func (t *Txn) Intern(space Space, name string) uint32 {
 
 // Admit is Intern, and also reports whether it gave out the id.
 func (t *Txn) Admit(space Space, name string) (id uint32, isNew bool) {
-	if b := t.batch; b.pending == nil || !b.store.novelty.isNew(dictionaryKey{t.ns, space}, name) {
+	if !t.ready() {
+		return 0, false
+	} else if b := t.batch; b.pending == nil || !b.store.novelty.isNew(dictionaryKey{t.ns, space}, name) {
 		if id, ok := t.ID(space, name); ok {
 			return id, false
 		}
@@ -140,6 +142,7 @@ func (t *Txn) add(space Space, name string) uint32 {
 	}
 	added.names = append(added.names, name)
 	b.ids[nameKey{dictionary, name}] = id
+	t.held += 2 * (keySize + len(name))
 	if b.pending == nil {
 		return id
 	}

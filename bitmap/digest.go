@@ -6,15 +6,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash"
-
-	"github.com/cockroachdb/pebble/v2"
 )
 
 // Digest returns a hash of a namespace's names, its notes, and its sets and values at
 // their newest. Stores that have had the same transactions get the same one, however
 // they batched them, encoded them and collected their history.
 func (s *Snapshot) Digest(ctx context.Context, namespace uint32) (_ []byte, err error) {
-	it, err := s.pinned.NewIter(&pebble.IterOptions{LowerBound: bare(stem(nil, namespace, 0)), UpperBound: bare(stem(nil, namespace, 0xff))})
+	it, err := s.newIter(bare(stem(nil, namespace, 0)), bare(stem(nil, namespace, 0xff)))
 	if err != nil {
 		return nil, err
 	}

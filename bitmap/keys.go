@@ -19,9 +19,11 @@ import (
 //	namespace 'i' space id       0                    the names of id and of a few after it
 //	namespace 'h'                0                    the oldest revision that may be read
 //	0         'r' name           0                    a record of the store's user
+//	0         'b' blob part      0                    a part of a blob
+//	0         'm' namespace      0                    a marker (unfinished.go)
 //	0         'f'                0                    the format version
 //
-// Namespace, space, id, chunk and sub take four bytes, and the others eight. The
+// Namespace, space, id, chunk, sub and part take four bytes, and the others eight. The
 // last byte is the length of the version suffix, which the comparer splits off
 // so that Bloom filters see a key without it. Revisions are inverted, so the
 // newest version comes first. An empty value means absent from then on.
@@ -35,6 +37,8 @@ const (
 	kindHorizon = 'h'
 	kindRecord  = 'r'
 	kindFormat  = 'f'
+	kindBlob    = 'b'
+	kindMarker  = 'm'
 
 	suffixLen = 9
 

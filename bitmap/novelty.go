@@ -3,13 +3,16 @@ package bitmap
 import (
 	"hash/maphash"
 	"math/bits"
+	"sync"
 )
 
 // novelty tells a store's writer that a name is certainly new, which spares a
 // bulk load a read of Pebble for each. It keeps a Bloom filter of all the names of
 // a dictionary, once enough have been added to it to pay for reading them.
 type novelty struct {
-	seed    maphash.Seed
+	seed maphash.Seed
+
+	mu      sync.Mutex // not for a filter's contents, which only its namespace's writer uses
 	filters map[dictionaryKey]*nameFilter
 	bytes   int
 }
@@ -30,8 +33,28 @@ func (n *novelty) probe(f *nameFilter, hash uint64) (word *uint64, mask uint64) 
 	return &f.words[hash&uint64(len(f.words)-1)], mask
 }
 
+func (n *novelty) filter(dictionary dictionaryKey) *nameFilter {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.filters[dictionary]
+}
+
+// keep replaces a dictionary's filter. All others go if there is no room for it.
+func (n *novelty) keep(dictionary dictionaryKey, f *nameFilter, budget int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if old := n.filters[dictionary]; old != nil {
+		n.bytes -= 8 * len(old.words)
+	}
+	if n.bytes+8*len(f.words) > budget {
+		clear(n.filters)
+		n.bytes = 0
+	}
+	n.filters[dictionary], n.bytes = f, n.bytes+8*len(f.words)
+}
+
 func (n *novelty) isNew(dictionary dictionaryKey, name string) bool {
-	f := n.filters[dictionary]
+	f := n.filter(dictionary)
 	if f == nil || f.words == nil {
 		return false
 	}
@@ -42,14 +65,14 @@ func (n *novelty) isNew(dictionary dictionaryKey, name string) bool {
 // note records the name that was just added. One that is later aborted only
 // makes the filter a little less sure.
 func (n *novelty) note(added *addedNames) error {
-	size := int(added.first) + len(added.names)
-	f := n.filters[added.dictionaryKey]
+	size, budget := int(added.first)+len(added.names), int(added.ns.store.cache.budget/16)
+	f := n.filter(added.dictionaryKey)
 	if f == nil {
 		if size < minNames {
 			return nil
 		}
 		f = &nameFilter{room: size / 128}
-		n.filters[added.dictionaryKey] = f
+		n.keep(added.dictionaryKey, f, budget)
 	}
 	if f.words != nil {
 		word, mask := n.probe(f, maphash.String(n.seed, added.names[len(added.names)-1]))
@@ -58,19 +81,16 @@ func (n *novelty) note(added *addedNames) error {
 	if f.room--; f.room >= 0 {
 		return nil
 	}
-	return n.build(f, added, size)
+	return n.build(added, size, budget)
 }
 
-func (n *novelty) build(f *nameFilter, added *addedNames, size int) error {
-	words, budget := 1<<bits.Len(uint(2*size/namesPerWord)), int(added.ns.store.cache.budget/16)
-	n.bytes -= 8 * len(f.words)
-	if *f = (nameFilter{room: words*namesPerWord - size}); 8*words > budget {
+func (n *novelty) build(added *addedNames, size, budget int) error {
+	words := 1 << bits.Len(uint(2*size/namesPerWord))
+	room := words*namesPerWord - size
+	if n.keep(added.dictionaryKey, &nameFilter{room: room}, budget); 8*words > budget {
 		return nil
-	} else if n.bytes+8*words > budget {
-		clear(n.filters)
-		n.filters[added.dictionaryKey], n.bytes = f, 0
 	}
-	built := &nameFilter{words: make([]uint64, words), room: f.room}
+	built := &nameFilter{words: make([]uint64, words), room: room}
 	set := func(hash uint64) {
 		word, mask := n.probe(built, hash)
 		*word |= mask
@@ -83,7 +103,7 @@ func (n *novelty) build(f *nameFilter, added *addedNames, size int) error {
 		return eachName(run, func(name []byte) { set(maphash.Bytes(n.seed, name)) })
 	})
 	if err == nil {
-		*f, n.bytes = *built, n.bytes+8*words
+		n.keep(added.dictionaryKey, built, budget)
 	}
 	return err
 }

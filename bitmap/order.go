@@ -10,13 +10,13 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// sortWrites puts the batch's writes in the order of their keys. Pebble's memtable
-// looks for each key from where it put the last, which in any other order is a
-// third of a writer's time.
-func (b *Batch) sortWrites() error {
+// sorted returns a batch in place of another, with its writes in the order of their
+// keys. Pebble's memtable looks for each key from where it put the last, which in any
+// other order is a third of a writer's time.
+func (s *Store) sorted(unsorted *pebble.Batch) (*pebble.Batch, error) {
 	const few = 256
-	if b.writes.Count() < few {
-		return nil
+	if unsorted.Count() < few {
+		return unsorted, nil
 	}
 	type write struct {
 		key, value []byte
@@ -27,11 +27,11 @@ func (b *Batch) sortWrites() error {
 		high, low uint64 // the key's first bytes
 		turn      int    // of two to one key, the later must stay so
 	}
-	writes, places := make([]write, 0, b.writes.Count()), make([]place, 0, b.writes.Count())
-	for r := b.writes.Reader(); ; {
+	writes, places := make([]write, 0, unsorted.Count()), make([]place, 0, unsorted.Count())
+	for r := unsorted.Reader(); ; {
 		kind, key, value, ok, err := r.Next()
 		if err != nil || ok && kind != pebble.InternalKeyKindSet && kind != pebble.InternalKeyKindDelete {
-			return err // the deletion of a range must keep its place
+			return unsorted, err // the deletion of a range must keep its place
 		} else if !ok {
 			break
 		}
@@ -48,15 +48,14 @@ func (b *Batch) sortWrites() error {
 		}
 		return cmp.Or(bytes.Compare(writes[a.turn].key, writes[b.turn].key), a.turn-b.turn)
 	})
-	unsorted := b.writes
-	b.writes = b.store.db.NewBatchWithSize(unsorted.Len())
+	b := s.db.NewBatchWithSize(unsorted.Len())
 	var err error
 	for _, p := range places {
 		if w := &writes[p.turn]; w.deletes {
-			err = errors.Join(err, b.writes.Delete(w.key, nil))
+			err = errors.Join(err, b.Delete(w.key, nil))
 		} else {
-			err = errors.Join(err, b.writes.Set(w.key, w.value, nil))
+			err = errors.Join(err, b.Set(w.key, w.value, nil))
 		}
 	}
-	return errors.Join(err, unsorted.Close())
+	return b, errors.Join(err, unsorted.Close())
 }

@@ -24,14 +24,14 @@ var (
 )
 
 // Scrub rewrites the files that hold a namespace's names and one space of its notes,
-// so that what was forgotten or overwritten there is no longer in them. It fails if
-// anything is left, as it is while a snapshot is open. A file that a read is using
-// is removed when that read ends.
+// and those of the store's blobs, so that what was forgotten or overwritten there is no
+// longer in them. It fails if anything is left, as it is while a snapshot is open. A
+// file that a read is using is removed when that read ends.
 func (ns *Namespace) Scrub(ctx context.Context, notes Space) error {
 	s := ns.store
 	s.scrubbing.Lock()
 	defer s.scrubbing.Unlock()
-	for _, stem := range [][]byte{ns.stem(kindNames), ns.stem(kindID), ns.stem(kindNote, uint32(notes))} {
+	for _, stem := range [][]byte{ns.stem(kindNames), ns.stem(kindID), ns.stem(kindNote, uint32(notes)), stem(nil, 0, kindBlob)} {
 		if _, err := s.scrub(ctx, pebble.KeyRange{Start: bare(slices.Clip(stem)), End: beyond(stem)}, s.hasRemains); err != nil {
 			return err
 		}

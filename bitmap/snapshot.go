@@ -3,6 +3,7 @@ package bitmap
 import (
 	"bufio"
 	"encoding/binary"
+	"errors"
 	"hash/crc32"
 	"io"
 
@@ -36,19 +37,25 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 		written += int64(n)
 		return err
 	}
-	version, err := getIn(s.pinned, formatKey())
+	version, err := s.format()
+	if err != nil {
+		return 0, err
+	}
+	it, err := s.newIter(nil, nil)
 	if err != nil {
 		return 0, err
 	}
 	record := append([]byte(snapshotMagic), version...)
-	err = eachIn(s.pinned, nil, nil, func(key, value []byte) error {
+	for ok := it.First(); ok && err == nil; ok = it.Next() {
+		key, value := it.Key(), it.Value()
+		if key[4] == kindFormat {
+			value = version
+		}
 		record = append(binary.AppendUvarint(record, uint64(len(key))), key...)
 		record = append(binary.AppendUvarint(record, uint64(len(value))), value...)
-		err := put(record)
-		record = record[:0]
-		return err
-	})
-	if err == nil {
+		err, record = put(record), record[:0]
+	}
+	if err = errors.Join(err, it.Close()); err == nil {
 		err = put(append(record, 0))
 	}
 	if err == nil {

@@ -23,9 +23,14 @@ type Store struct {
 	options *pebble.Options
 	cache   *Cache
 
-	// The writer's own.
+	// The writers' own.
 	novelty   novelty
-	batchSize int // a guess from the last, since growing a batch copies it many times
+	batchSize atomic.Int64 // a guess from the last, since growing a batch copies it many times
+	spillSize int          // how much a transaction that may spill holds in memory
+
+	// broken is set if what a transaction spilled could not be discarded. The next
+	// revision would take it for its own, so nothing more may be written.
+	broken atomic.Pointer[error]
 
 	// retiring keeps Collect's deletions from landing on what replaces a namespace.
 	retiring sync.RWMutex
@@ -60,9 +65,13 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		return nil, fmt.Errorf("open %s: %w", dir, err)
 	}
 	s := &Store{db: db, dir: dir, options: options, cache: cache, namespaces: map[uint32]*Namespace{}}
-	s.novelty = novelty{seed: maphash.MakeSeed(), filters: map[dictionaryKey]*nameFilter{}}
+	s.novelty.seed, s.novelty.filters = maphash.MakeSeed(), map[dictionaryKey]*nameFilter{}
+	s.spillSize = int(min(cache.budget/16, 8<<20))
 	// A crash can leave the tables of a restore behind, where no scrub would reach them.
-	if err := errors.Join(s.checkFormat(), fs.RemoveAll(fs.PathJoin(dir, "restoring"))); err != nil {
+	if err = errors.Join(s.checkFormat(), fs.RemoveAll(fs.PathJoin(dir, "restoring"))); err == nil {
+		err = s.discardAll()
+	}
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", dir, err), db.Close())
 	}
 	return s, nil

@@ -5,8 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-
-	"github.com/cockroachdb/pebble/v2"
 )
 
 // A parcel carries part of one namespace between stores: the format version,
@@ -18,19 +16,19 @@ const parcelSize = 1 << 20
 // Parcels passes to send the parcels that turn a namespace as it is in since into
 // what it is in s. Without since, they build it from nothing.
 func (s *Snapshot) Parcels(ns *Namespace, since *Snapshot, send func([]byte) error) (err error) {
-	version, err := getIn(s.pinned, formatKey())
+	version, err := s.format()
 	if err != nil {
 		return err
 	}
-	bounds := &pebble.IterOptions{LowerBound: bare(ns.stem(0)), UpperBound: bare(ns.stem(0xff))}
-	now, err := s.pinned.NewIter(bounds)
+	lower, upper := bare(ns.stem(0)), bare(ns.stem(0xff))
+	now, err := s.newIter(lower, upper)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, now.Close()) }()
-	var then *pebble.Iterator
+	var then *finishedIter
 	if since != nil {
-		if then, err = since.pinned.NewIter(bounds); err != nil {
+		if then, err = since.newIter(lower, upper); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, then.Close()) }()

@@ -1,9 +1,15 @@
 package bitmap
 
-import "fmt"
+import (
+	"context"
+	"fmt"
+)
 
 // maxTxnSize keeps a batch well within the 4 GiB that Pebble allows.
 const maxTxnSize = 1536 << 20
+
+// keySize is what each key counts for, beside its value.
+const keySize = 64
 
 // ErrTooLarge means that a transaction writes too much. Whether it does depends
 // only on the sets' members, and not on how they happen to be encoded.
@@ -16,13 +22,18 @@ type Txn struct {
 	batch *Batch
 	grown []*addedNames
 	opens []*openPage
-	size  int // at least the bytes written
+
+	size, limit int   // at least the bytes written, and the most that may be
+	overLimit   error // the failure past that
+
+	spilling context.Context // nil unless it may spill
+	held     int             // about the bytes written since the last spill
 }
 
 // Begin starts the transaction that makes a revision. It must end, by Commit or
 // Abort, before the next begins.
 func (b *Batch) Begin(ns *Namespace, revision uint64) *Txn {
-	t := &Txn{Reader: ns.At(revision), batch: b}
+	t := &Txn{Reader: ns.At(revision), batch: b, limit: maxTxnSize, overLimit: ErrTooLarge}
 	t.txn, b.replaced = t, b.replaced[:0]
 	return t
 }
@@ -31,6 +42,24 @@ func (b *Batch) Begin(ns *Namespace, revision uint64) *Txn {
 // its own reader ever sees. It is neither committed nor aborted, and any number
 // may run beside the writer.
 func (ns *Namespace) Try(revision uint64) *Txn { return ns.store.newTrial().Begin(ns, revision) }
+
+// Limit has the transaction fail with an error once its Work is past a limit, in
+// place of the usual one. Only a transaction that spills can safely have a higher one.
+func (t *Txn) Limit(size int, failure error) { t.limit, t.overLimit = size, failure }
+
+// Work returns what the transaction has written and been charged, in bytes. It
+// depends only on the calls made and on the sets' members.
+func (t *Txn) Work() int { return t.size }
+
+// Charge adds other work to the transaction's Work, and reports whether it can go on.
+func (t *Txn) Charge(size int) bool {
+	if t.size += size; t.size > t.limit {
+		t.fail(t.overLimit)
+	} else if t.spilling != nil {
+		t.fail(t.spilling.Err())
+	}
+	return t.err == nil
+}
 
 // Commit adds the transaction to its batch. If the transaction has failed, it
 // aborts instead and returns the failure.
@@ -44,6 +73,7 @@ func (t *Txn) Commit() error {
 		return err
 	}
 	b.pending.Reset()
+	b.used = true
 	b.entries.keep()
 	b.large.keep()
 	for _, added := range t.grown {
@@ -65,6 +95,10 @@ func (t *Txn) Abort() {
 		}
 		added.names = added.names[:added.kept]
 	}
+	if t.spilling != nil && b.spilled != nil {
+		clear(b.names) // they go on from ids that are free again
+		b.discardSpilled()
+	}
 }
 
 // Has reports whether a set holds member. It reads at most one chunk.
@@ -79,6 +113,9 @@ func (t *Txn) Has(space Space, id, member uint32) bool {
 // Update adds ids to a set and then removes others. On a large set it touches
 // only the chunks that those ids fall in.
 func (t *Txn) Update(space Space, id uint32, add, remove Set) {
+	if !t.ready() {
+		return
+	}
 	h := t.head(space, id)
 	if int(h.size)-remove.Len() > maxInline {
 		t.updateChunks(space, id, h.size, add, remove)
@@ -90,11 +127,16 @@ func (t *Txn) Update(space Space, id uint32, add, remove Set) {
 
 // Put replaces a set. It writes only the chunks that differ.
 func (t *Txn) Put(space Space, id uint32, s Set) {
-	t.replace(space, id, t.whole(space, id, t.head(space, id)), s)
+	if t.ready() {
+		t.replace(space, id, t.whole(space, id, t.head(space, id)), s)
+	}
 }
 
 // SetValue replaces a value. An empty one is absent.
 func (t *Txn) SetValue(space Space, id, sub uint32, value string) {
+	if !t.ready() {
+		return
+	}
 	t.stage(&entry{key: t.ns.cacheKey(kindValue, space, id, uint64(sub)), since: t.revision, text: value})
 	t.batch.value = append(t.batch.value[:0], value...)
 	t.write(t.batch.value, len(value), kindValue, uint32(space), id, sub)
@@ -117,12 +159,8 @@ func (t *Txn) replace(space Space, id uint32, old, s Set) {
 
 // write stores this revision's version of a key, whose value is at most size bytes.
 func (t *Txn) write(value []byte, size int, kind byte, fields ...uint32) {
-	const keySize = 64
-	if t.size += keySize + size; t.size > maxTxnSize {
-		t.fail(ErrTooLarge)
-		return
-	}
-	if b := t.batch; b.pending != nil {
+	t.held += keySize + size
+	if b := t.batch; t.Charge(keySize+size) && b.pending != nil {
 		b.key = versioned(bare(stem(b.key[:0], t.ns.id, kind, fields...)), t.revision)
 		t.fail(b.pending.Set(b.key, value, nil))
 	}
