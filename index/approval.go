@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"slices"
 	"strconv"
 	"time"
 
@@ -147,7 +148,7 @@ func (b *Batch) proposedBefore(d *draft, tx *Transaction) error {
 
 // propose keeps a transaction, and returns the refusal that says so.
 func (b *Batch) propose(tenant string, d *draft, tx *Transaction, cause string, now time.Time) error {
-	if len(tx.Updates) > MaxAuditItems {
+	if tx.count() > MaxAuditItems {
 		return refuse(OverLimit, "the transaction needs approval, since %s, and so may have at most %d updates", cause, MaxAuditItems)
 	} else if err := b.proposedBefore(d, tx); err != nil {
 		return err
@@ -155,10 +156,10 @@ func (b *Batch) propose(tenant string, d *draft, tx *Transaction, cause string, 
 	p := &proposal{
 		Time: b.timeOf(d, now).UTC(), Cause: cause, Author: tx.Author, Holder: tx.Author.Holder,
 		Sequence: tx.Sequence, Preconditions: tx.Preconditions, Schema: tx.Schema, Deletion: tx.Deletion,
-		id: d.state.audit.number + 1, updates: tx.Updates,
+		id: d.state.audit.number + 1, updates: slices.Collect(tx.updates()),
 	}
 	record := AuditRecord{Kind: AuditProposal, Author: tx.Author, Detail: cause}
-	for _, u := range tx.Updates {
+	for _, u := range p.updates {
 		p.Operations, p.Tuples, record.Items = append(p.Operations, u.Op), append(p.Tuples, u.Tuple.String()), append(record.Items, itemOf(u))
 	}
 	keeping := &Transaction{Seed: tx.Seed, proposed: p}

@@ -11,7 +11,7 @@ import (
 // bulkDetail stands in a record for more changes than it can list.
 func (w *writer) bulkDetail() (string, error) {
 	if w.rules < rules2 {
-		return fmt.Sprintf("%d tuples changed, by updates with sha256 %x", w.delta.tuples, digestOfUpdates(w.tx.Updates)), nil
+		return fmt.Sprintf("%d tuples changed, by updates with sha256 %x", w.delta.tuples, digestOfUpdates(w.tx)), nil
 	}
 	// The delta has just what was changed, as it was stored, whatever asked for it.
 	r, hashes := &w.txn.Reader, make([]lineHash, 0, w.delta.tuples)

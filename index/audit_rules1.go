@@ -73,12 +73,13 @@ func (w *writer) mentionedByRules1(text string, parties []string) []string {
 }
 
 // digestOfUpdates is SHA-256 of a line for each: touch or delete, a space and the tuple.
-func digestOfUpdates(updates []Update) []byte {
+func digestOfUpdates(tx *Transaction) []byte {
 	hash := sha256.New()
 	var lines []byte
-	for i := range updates {
-		lines = append(updates[i].Tuple.appendTo(append(append(lines, actions[updates[i].Op]...), ' ')), '\n')
-		if len(lines) > 32<<10 || i == len(updates)-1 {
+	for i := range tx.count() {
+		u := tx.update(i)
+		lines = append(u.Tuple.appendTo(append(append(lines, actions[u.Op]...), ' ')), '\n')
+		if len(lines) > 32<<10 || i == tx.count()-1 {
 			hash.Write(lines)
 			lines = lines[:0]
 		}

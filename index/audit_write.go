@@ -86,7 +86,7 @@ func (w *writer) recordChange() error {
 	}
 	for i := range r.Items {
 		if c := &w.audited[i]; c.update >= 0 {
-			r.Items[i] = itemOf(tx.Updates[c.update])
+			r.Items[i] = itemOf(tx.update(int(c.update)))
 		} else {
 			r.Items[i] = itemOf(Update{Delete, row{form: c.form, object: c.object, subject: c.subject}.tuple(&w.txn.Reader)})
 		}

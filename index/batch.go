@@ -1,6 +1,7 @@
 package index
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
@@ -23,6 +24,11 @@ type Batch struct {
 	rules       Rules
 	following   bool // its rules have been chosen
 	closed      bool // to further transactions, since it has forgotten names
+
+	// See budget.go.
+	ctx             context.Context
+	budget          int
+	budgeted, aside bool
 }
 
 // A draft is a tenant as the batch has it so far.
@@ -36,7 +42,7 @@ type draft struct {
 func (db *DB) NewBatch() *Batch {
 	db.writing.Lock()
 	return &Batch{
-		db: db, sets: db.store.NewBatch(), lastTenant: db.lastTenant, rules: db.Rules(),
+		ctx: context.Background(), db: db, sets: db.store.NewBatch(), lastTenant: db.lastTenant, rules: db.Rules(),
 		tenants: map[string]*draft{}, records: map[string][]byte{},
 	}
 }
@@ -44,11 +50,14 @@ func (db *DB) NewBatch() *Batch {
 // Close ends the batch, and discards it if it was not committed.
 func (b *Batch) Close() {
 	_ = b.sets.Close() // only returns memory
-	b.db.writing.Unlock()
+	if !b.aside {
+		b.db.writing.Unlock()
+	}
 }
 
 // Apply adds a transaction to the batch, creating the tenant if need be. After
-// a refusal the batch can go on. After any other error it must be discarded.
+// a refusal or [ErrOverBudget] the batch can go on. After any other error it must
+// be discarded.
 func (b *Batch) Apply(tenant string, tx *Transaction, now time.Time) (Result, error) {
 	result, err := b.apply(tenant, tx, now)
 	// To a reader these are refusals. The writer reads only the newest revision, so
@@ -68,6 +77,8 @@ func (b *Batch) apply(tenant string, tx *Transaction, now time.Time) (Result, er
 	d, err := b.draft(tenant, now)
 	if err != nil {
 		return Result{}, err
+	} else if !b.afford(tx) {
+		return Result{}, ErrOverBudget
 	} else if b.closed {
 		return Result{}, errors.New("the batch is full")
 	}
@@ -108,7 +119,9 @@ func (b *Batch) apply(tenant string, tx *Transaction, now time.Time) (Result, er
 
 func (b *Batch) write(tenant string, d *draft, tx *Transaction, now time.Time) (Result, error) {
 	w := newWriter(b, tenant, d, tx, now)
+	b.bound(w)
 	err := w.commit()
+	b.budget -= w.txn.Work()
 	b.db.closureWork.Add(w.closures.Redone)
 	if err == nil && d.state.Revision == 0 {
 		b.lastTenant = d.id
@@ -186,7 +199,9 @@ func (b *Batch) Commit(position uint64) error {
 }
 
 func (b *Batch) commit(sync bool) error {
-	if b.db.broken != nil {
+	if b.aside {
+		return errors.New("a batch that is aside cannot commit")
+	} else if b.db.broken != nil {
 		return b.db.broken
 	} else if err := b.sets.Commit(sync); err != nil {
 		return err

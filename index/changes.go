@@ -35,20 +35,24 @@ func compareTuples(a, b *change) int {
 // resolveUpdates checks the updates against the schema. Writes go first, so
 // that a deletion of a tuple that is also written finds its ids, and conflicts.
 func (w *writer) resolveUpdates() error {
-	w.changes = make([]change, 0, len(w.tx.Updates))
+	w.changes = make([]change, 0, w.tx.count())
+	room := w.room()
 	for _, deletions := range []bool{false, true} {
-		for i := range w.tx.Updates {
-			u := &w.tx.Updates[i]
+		for i := 0; i < w.tx.count() && w.charge(0); i++ {
+			if deletions != (w.tx.op(i) == Delete) {
+				continue
+			}
+			u := w.tx.update(i)
 			var e *Error
-			switch {
-			case deletions != (u.Op == Delete):
-			case deletions:
+			if deletions {
 				e = w.resolveDelete(i, &u.Tuple)
-			default:
+			} else {
 				e = w.resolveWrite(i, u.Op, &u.Tuple)
 			}
 			if e != nil {
 				return e.about(i, u.Tuple)
+			} else if room != 0 && w.novel == room {
+				return refuse(OverQuota, "the tenant would have more than %d tuples, which is its quota", w.tx.MaxSize)
 			}
 		}
 	}
@@ -60,13 +64,13 @@ func (w *writer) resolveWrite(update int, op Op, t *Tuple) *Error {
 	if e != nil {
 		return e
 	}
-	c := change{
-		form: f, object: w.txn.Intern(f.Object.Names, t.Object.ID), subject: plan.WildcardID,
-		guard:  w.guardOf(t).Encode(),
-		update: int32(update), op: op,
+	c := change{form: f, subject: plan.WildcardID, guard: w.guardOf(t).Encode(), update: int32(update), op: op}
+	var newObject, newSubject bool
+	if c.object, newObject = w.txn.Admit(f.Object.Names, t.Object.ID); !f.Wildcard {
+		c.subject, newSubject = w.txn.Admit(f.Subject.Names, t.Subject.ID)
 	}
-	if !f.Wildcard {
-		c.subject = w.txn.Intern(f.Subject.Names, t.Subject.ID)
+	if newObject || newSubject {
+		w.novel++
 	}
 	w.changes = append(w.changes, c)
 	return nil
@@ -99,7 +103,7 @@ func (w *writer) writeChanges() error {
 		return cmp.Or(compareTuples(&a, &b), cmp.Compare(a.update, b.update))
 	})
 	edits := edits{}
-	for i := range changes {
+	for i := 0; i < len(changes) && w.charge(0); i++ {
 		c := &changes[i]
 		var err error
 		if i == 0 || compareTuples(&changes[i-1], c) != 0 {
@@ -111,12 +115,17 @@ func (w *writer) writeChanges() error {
 			return err
 		}
 	}
+	if w.schema == w.old { // or expired tuples may yet make room
+		if err := w.checkQuotaEarly(); err != nil {
+			return err
+		}
+	}
 	edits.write(w.txn)
 	return nil
 }
 
 func (w *writer) refuseChange(c *change, reason Reason, message string) error {
-	return refuse(reason, "%s", message).about(int(c.update), w.tx.Updates[c.update].Tuple)
+	return refuse(reason, "%s", message).about(int(c.update), w.tx.update(int(c.update)).Tuple)
 }
 
 // edit compares one change with what is stored.
@@ -155,7 +164,7 @@ func (w *writer) edit(c *change, edits edits) error {
 	}
 	if plain := c.op != Delete && c.guard == ""; plain != wasPlain {
 		edits.add(f.Plain, c, wasPlain)
-		if f.Closed {
+		if f.Closed && w.charge(nestingWork) {
 			if w.nesting == nil {
 				w.nesting = map[bitmap.Space][]closure.Change{}
 			}
@@ -227,7 +236,7 @@ func (e edits) write(txn *bitmap.Txn) {
 			}
 			return bitmap.Of(arena[start:]...)
 		}
-		for len(added) > 0 || len(removed) > 0 {
+		for (len(added) > 0 || len(removed) > 0) && txn.Err() == nil {
 			id := min(firstSet(added), firstSet(removed))
 			txn.Update(space, id, take(&added, id), take(&removed, id))
 		}

@@ -101,8 +101,8 @@ func (w *writer) passProposals() error {
 			claim{c.holders, newest}.write(w.txn, key)
 		}
 	}
-	for i := range w.tx.Updates {
-		pass(tupleKey(&w.tx.Updates[i].Tuple))
+	for u := range w.tx.updates() {
+		pass(tupleKey(&u.Tuple))
 	}
 	if d := w.tx.Deletion; d != nil {
 		pass(filterKey(d.Filter))

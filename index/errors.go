@@ -38,6 +38,7 @@ const (
 	RevisionUnknown    Reason = "revision unknown"    // a revision does not exist yet
 	Replaced           Reason = "replaced"            // a view's tenant was dropped or restored; a new view may do
 	OverQuota          Reason = "over quota"          // a transaction would take a tenant past its MaxSize
+	SetAside           Reason = "set aside"           // an operator has stopped a tenant's writes, since one of them kills nodes
 	AwaitsApproval     Reason = "awaits approval"     // a transaction is kept as a proposal, and not applied
 	OwnProposal        Reason = "own proposal"        // a key may not approve the proposal
 	NotRecorded        Reason = "not recorded"        // there is no such proposal, schema, or name in the audit log

@@ -60,14 +60,14 @@ func (f *Feed) Has(source uint64, partition int32, offset int64) bool {
 // admit refuses a second writer.
 func (f *Feed) admit(tx *Transaction) *Error {
 	o := &tx.Origin
-	switch changes := len(tx.Updates) > 0 || tx.Deletion != nil || tx.Sequence != 0 || tx.Schema != ""; {
+	switch changes := tx.count() > 0 || tx.Deletion != nil || tx.Sequence != 0 || tx.Schema != ""; {
 	case o.Upstream != "" && (o.After != f.Upstream || f.Source != 0):
 		return refuse(MirroredTenant, "the tenant has another writer")
 	case o.Upstream == "" && f.Upstream != "" && (changes || o.Source != 0):
 		return refuse(MirroredTenant, "the tenant is a copy of another server, and takes no changes of its own until it is released")
 	}
 	direct := o.Source == 0 && !o.Handover
-	if f.Source != 0 && direct && (len(tx.Updates) > 0 || tx.Deletion != nil || tx.Sequence != 0) {
+	if f.Source != 0 && direct && (tx.count() > 0 || tx.Deletion != nil || tx.Sequence != 0) {
 		return refuse(FedTenant, "the tenant is fed from a source, and takes no tuples directly")
 	}
 	return nil

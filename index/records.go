@@ -42,6 +42,18 @@ func (b *Batch) SetRecord(name string, value []byte) error {
 	return b.sets.SetRecord(userRecord+name, value)
 }
 
+// SetBlob stores one part, counting from zero, of a large value that belongs to no
+// tenant. Blobs stay on disk.
+func (b *Batch) SetBlob(id uint64, part uint32, data []byte) error {
+	return b.sets.SetBlob(id, part, data)
+}
+
+// DeleteBlob deletes a blob of so many parts.
+func (b *Batch) DeleteBlob(id uint64, parts uint32) error { return b.sets.DeleteBlob(id, parts) }
+
+// Blob returns a committed blob of so many parts.
+func (db *DB) Blob(id uint64, parts uint32) ([]byte, error) { return db.store.Blob(id, parts) }
+
 func (b *Batch) publishRecords() {
 	records := &b.db.contents.Load().records
 	for name, value := range b.records {

@@ -38,7 +38,7 @@ func (tx *Transaction) fingerprint(secret string) string {
 		filters, _ := json.Marshal([]any{tx.Deletion, append([]Precondition{}, tx.Preconditions...)}) // of strings and numbers
 		add(append(part, filters...))
 	}
-	for _, u := range tx.Updates {
+	for u := range tx.updates() {
 		if u.Tuple.Context = compactContext(u.Tuple.Context); u.Op == Delete {
 			u.Tuple = Tuple{Object: u.Tuple.Object, Relation: u.Tuple.Relation, Subject: u.Tuple.Subject}
 		}

@@ -23,6 +23,7 @@ type Transaction struct {
 	Schema        string // replaces the schema, unless empty
 	Deletion      *Deletion
 	Updates       []Update
+	Bulk          Bulk // further updates
 
 	// Events go into the audit log, which numbers and dates them. With a Delivery,
 	// they are passed over unless that is higher than any before.
@@ -46,7 +47,7 @@ type Transaction struct {
 func (tx *Transaction) revises() bool {
 	aside := len(tx.Events) > 0 || tx.Erase != ""
 	return !aside || tx.Sequence != 0 || tx.Origin != Origin{} || tx.Fork || tx.Sweep != nil ||
-		len(tx.Preconditions) > 0 || tx.Schema != "" || tx.Deletion != nil || len(tx.Updates) > 0
+		len(tx.Preconditions) > 0 || tx.Schema != "" || tx.Deletion != nil || tx.count() > 0
 }
 
 // An Op is what an update does.
@@ -94,7 +95,7 @@ type Result struct {
 
 // Check returns the refusal that the transaction would get under any schema.
 func (tx *Transaction) Check() error {
-	if n := len(tx.Updates); n > MaxUpdates {
+	if n := tx.count(); n > MaxUpdates {
 		return refuse(OverLimit, "the transaction has %d updates, and the limit is %d", n, MaxUpdates)
 	}
 	if n := len(tx.Preconditions); n > MaxPreconditions {
@@ -124,15 +125,8 @@ func (tx *Transaction) Check() error {
 			return e
 		}
 	}
-	for i := range tx.Updates {
-		u := &tx.Updates[i]
-		e := u.Tuple.check()
-		if u.Op < Touch || u.Op > Delete {
-			e = refuse(Malformed, "the update has no operation")
-		}
-		if e != nil {
-			return e.about(i, u.Tuple)
-		}
+	if e := tx.checkUpdates(); e != nil {
+		return e
 	}
 	return nil
 }

@@ -13,11 +13,11 @@ func (v View) Try(tx *Transaction) (View, error) {
 	} else if v.tenant == nil {
 		return View{}, refuse(UnknownType, "this tenant has no schema yet")
 	}
-	tx = &Transaction{Preconditions: tx.Preconditions, Schema: tx.Schema, Deletion: tx.Deletion, Updates: tx.Updates}
+	tx = &Transaction{Preconditions: tx.Preconditions, Schema: tx.Schema, Deletion: tx.Deletion, Updates: tx.Updates, Bulk: tx.Bulk}
 	if err := tx.Check(); err != nil {
 		return View{}, err
 	}
-	w := &writer{tx: tx, rules: NewestRules, txn: v.tenant.sets.Try(v.state.Revision), state: *v.state, old: c, schema: c}
+	w := &writer{tx: tx, rules: NewestRules, trying: true, txn: v.tenant.sets.Try(v.state.Revision), state: *v.state, old: c, schema: c}
 	w.state.time = v.now
 	if err := w.blame(w.change()); err != nil {
 		return View{}, err

@@ -19,13 +19,16 @@ type writer struct {
 	rules   Rules
 	now     time.Time
 	revises bool // it makes a revision
+	trying  bool // it is a trial
 
 	state       state
 	old, schema *compiled
+	sizeBefore  uint64
 	result      Result
 
 	passedOver int
 	changes    []change
+	novel      uint64 // how many of them have a name that is new, and so are new tuples
 	delta      deltaWriter
 	nesting    map[bitmap.Space][]closure.Change
 	closures   closure.Maintainer
@@ -55,9 +58,9 @@ func newWriter(b *Batch, name string, d *draft, tx *Transaction, now time.Time) 
 	return w
 }
 
-func inTurn(steps ...func() error) error {
+func (w *writer) inTurn(steps ...func() error) error {
 	for _, step := range steps {
-		if err := step(); err != nil {
+		if err := cmp.Or(step(), w.txn.Err()); err != nil {
 			return err
 		}
 	}
@@ -67,13 +70,16 @@ func inTurn(steps ...func() error) error {
 // commit runs the transaction, and adds it to its batch or takes it back.
 func (w *writer) commit() error {
 	records := w.state.audit.number
-	err := inTurn(w.recordEvents, w.revise, w.keepProposals, w.erase, w.keepFingerprint)
+	err := w.inTurn(w.recordEvents, w.revise, w.keepProposals, w.erase, w.keepFingerprint)
 	if err != nil {
 		w.txn.Abort()
 		return w.blame(err)
 	}
 	if w.state.audit.number != records {
 		w.state.recorded = w.now
+	}
+	for _, f := range w.forgotten {
+		w.charge(f.ids.Len() * tupleWork)
 	}
 	if len(w.forgotten) > 0 {
 		setCounter(w.txn, forgettingsCounter, counter(&w.txn.Reader, forgettingsCounter)+1)
@@ -95,12 +101,9 @@ func (w *writer) revise() error {
 	if !w.revises {
 		return nil
 	}
-	size := w.state.tuples
-	if err := inTurn(w.change, w.requireApproval, w.sweep); err != nil {
+	w.sizeBefore = w.state.tuples
+	if err := w.inTurn(w.change, w.requireApproval, w.sweep, w.checkQuota); err != nil {
 		return err
-	}
-	if limit := w.tx.MaxSize; limit != 0 && w.state.tuples > max(limit, size) {
-		return refuse(OverQuota, "the tenant would have %d tuples, and its quota is %d", w.state.tuples, limit)
 	}
 	w.keepSchema()
 	if err := w.recordChange(); err != nil {
@@ -112,7 +115,7 @@ func (w *writer) revise() error {
 
 // change is the part of a transaction that a trial has too.
 func (w *writer) change() error {
-	err := inTurn(w.checkPreconditions, w.replaceSchema, w.resolveUpdates, w.resolveDeletion, w.writeChanges, w.checkOrphans, w.maintainClosures)
+	err := w.inTurn(w.checkPreconditions, w.replaceSchema, w.resolveUpdates, w.resolveDeletion, w.writeChanges, w.checkOrphans, w.checkQuotaEarly, w.maintainClosures)
 	if err == nil {
 		w.delta.finish(w.txn, w.tx.Author.Metadata)
 	}
@@ -192,7 +195,8 @@ func (w *writer) resolveDeletion() error {
 // checkOrphans refuses a new schema that does not allow a stored tuple. Expired
 // tuples are absent, so they are dropped instead.
 func (w *writer) checkOrphans() error {
-	if w.schema == w.old {
+	// This, or building a closure, may read every tuple.
+	if w.schema == w.old || !w.charge(int(w.state.tuples)*tupleWork) {
 		return nil
 	}
 	s := scanner{reader: &w.txn.Reader}

@@ -3,20 +3,13 @@ package raftstore
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"iter"
-	"slices"
-
-	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
-// A Command is one entry of the shard's log.
+// A Command is one change to a shard. Most are one entry of its log; jobs.go has the others.
 type Command struct {
 	// Expect lists records that must have their Value or, without one, their Version.
 	Expect []Record
@@ -93,57 +86,4 @@ func (c Command) Do(ctx context.Context, propose func(context.Context, []byte) (
 		outcomes[i].Refusal = cmp.Or(outcomes[i].Refusal, malformed[i])
 	}
 	return outcomes, err
-}
-
-// maxPending bounds the bytes of the commands that wait to be committed.
-const maxPending = 256 << 20
-
-// Propose commits a command that [Command.Do] has encoded, if this replica leads.
-func (s *Shard) Propose(ctx context.Context, command []byte) ([]Outcome, error) {
-	if !s.Leads() {
-		return nil, ErrNotLeader
-	} else if err := cmp.Or(ctx.Err(), s.checkDisk(command)); err != nil {
-		return nil, err
-	}
-	now, err := s.config.Clock()
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrNotLeader, err) // so that the caller looks for another
-	}
-	// One command may be larger than the bound, if it is alone. Each counts as
-	// at least a page, which also bounds their number.
-	size := int64(len(command)) + 16<<10
-	if pending := s.pending.Add(size); pending > maxPending && pending > size {
-		s.pending.Add(-size)
-		return nil, fmt.Errorf("%w: too many writes are waiting", ErrOverloaded)
-	}
-	// A message's fields may come in any order, so these can go on the end.
-	seed := make([]byte, len(index.Transaction{}.Seed))
-	_, _ = rand.Read(seed) // it cannot fail
-	stamp, err := (&logpb.Command{Time: now.UnixNano(), Seed: seed}).MarshalVT()
-	if err != nil {
-		return nil, err
-	}
-	var response any
-	err = s.await(ctx, func() error {
-		defer s.pending.Add(-size)
-		future := s.raft.Apply(slices.Concat(markOf(s.nextRules()), command, stamp), 0)
-		err := future.Error()
-		if err == nil {
-			response = future.Response()
-		}
-		return err
-	})
-	switch {
-	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress):
-		return nil, ErrNotLeader
-	case err != nil:
-		return nil, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
-	}
-	switch response := response.(type) {
-	case []Outcome:
-		return response, nil
-	case error:
-		return nil, response
-	}
-	return nil, ErrOutcomeUnknown // a snapshot had already brought its effects
 }

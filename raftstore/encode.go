@@ -49,7 +49,7 @@ func encodeTransaction(tx *index.Transaction) *logpb.Transaction {
 		Handover: tx.Origin.Handover, Inherit: tx.Origin.Inherit, Fork: tx.Fork, MaxSize: tx.MaxSize,
 		Upstream: tx.Origin.Upstream, After: tx.Origin.After, Author: encodeAuthor(&tx.Author), Delivery: tx.Delivery, Erase: tx.Erase,
 		Events: encodeJSON(tx.Events, len(tx.Events) > 0), Verdict: encodeJSON(tx.Verdict, tx.Verdict != nil), Sweep: encodeJSON(tx.Sweep, tx.Sweep != nil),
-		Operations: make([]byte, len(tx.Updates)), Tuples: make([]string, len(tx.Updates)),
+		Operations: make([]byte, len(tx.Updates), len(tx.Updates)+len(tx.Bulk.Ops)), Tuples: make([]string, len(tx.Updates)),
 	}
 	for _, p := range tx.Preconditions {
 		out.Preconditions = append(out.Preconditions, &logpb.Precondition{Filter: encodeFilter(p.Filter), MustMatch: p.MustMatch})
@@ -60,6 +60,14 @@ func encodeTransaction(tx *index.Transaction) *logpb.Transaction {
 	for i := range tx.Updates {
 		out.Operations[i], out.Tuples[i] = byte(tx.Updates[i].Op), tx.Updates[i].Tuple.String()
 	}
+	for _, op := range tx.Bulk.Ops {
+		out.Operations = append(out.Operations, byte(op))
+	}
+	if len(out.Tuples) == 0 {
+		out.Tuples = tx.Bulk.Tuples // which may be too many to copy
+	} else {
+		out.Tuples = append(out.Tuples, tx.Bulk.Tuples...)
+	}
 	return out
 }
 
@@ -68,7 +76,7 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 		return nil, errors.New("a transaction has tuples without operations")
 	}
 	tx := &index.Transaction{
-		Sequence: in.Sequence, AllowGap: in.AllowGap, Schema: in.Schema, Updates: make([]index.Update, len(in.Tuples)),
+		Sequence: in.Sequence, AllowGap: in.AllowGap, Schema: in.Schema,
 		Origin: index.Origin{
 			Source: in.Source, Record: in.Record, Partition: in.Partition, Offset: in.Offset,
 			Handover: in.Handover, Inherit: in.Inherit, Upstream: in.Upstream, After: in.After,
@@ -81,14 +89,27 @@ func decodeTransaction(in *logpb.Transaction) (*index.Transaction, error) {
 	if d := in.Deletion; d != nil {
 		tx.Deletion = &index.Deletion{Filter: decodeFilter(d.Filter), Limit: int(d.Limit), Partial: d.Partial}
 	}
+	return tx, errors.Join(decodeUpdates(in, tx), decodeJSON(in.Events, &tx.Events), decodeJSON(in.Verdict, &tx.Verdict), decodeJSON(in.Sweep, &tx.Sweep))
+}
+
+// decodeUpdates leaves many updates as text, which is parsed more often but takes less memory.
+func decodeUpdates(in *logpb.Transaction, tx *index.Transaction) error {
+	if len(in.Tuples) > entryBudget {
+		tx.Bulk = index.Bulk{Ops: make([]index.Op, len(in.Operations)), Tuples: in.Tuples}
+		for i, op := range in.Operations {
+			tx.Bulk.Ops[i] = index.Op(op)
+		}
+		return nil
+	}
+	tx.Updates = make([]index.Update, len(in.Tuples))
 	for i, text := range in.Tuples {
 		tuple, err := index.ParseTuple(text)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		tx.Updates[i] = index.Update{Op: index.Op(in.Operations[i]), Tuple: tuple}
 	}
-	return tx, errors.Join(decodeJSON(in.Events, &tx.Events), decodeJSON(in.Verdict, &tx.Verdict), decodeJSON(in.Sweep, &tx.Sweep))
+	return nil
 }
 
 func encodeJSON[T any](value T, present bool) []byte {

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -23,20 +25,23 @@ import (
 // means that this replica can no longer follow the log, and stops it for good.
 type machine struct {
 	db      *index.DB
+	config  *Config
 	stopped context.Context
 	stop    context.CancelCauseFunc
 
 	checkpoints checkpoints
+	runs        runs
 
 	applying sync.Mutex
+	watch    *watch
 	changed  atomic.Pointer[chan struct{}] // closed and replaced after each change
 	unpruned atomic.Int64                  // bytes of log applied since the last snapshot
 }
 
 var _ raft.BatchingFSM = (*machine)(nil)
 
-func newMachine(db *index.DB) *machine {
-	m := &machine{db: db}
+func newMachine(db *index.DB, config *Config) *machine {
+	m := &machine{db: db, config: config, watch: newWatch(config.Logger, slog.LevelWarn)}
 	m.stopped, m.stop = context.WithCancelCause(context.Background())
 	m.announce()
 	return m
@@ -51,13 +56,13 @@ func (m *machine) announce() {
 
 func (m *machine) Apply(log *raft.Log) any { return m.ApplyBatch([]*raft.Log{log})[0] }
 
-// ApplyBatch answers each command with its []Outcome, or an error.
+// ApplyBatch answers each command with an *applied, or an error.
 func (m *machine) ApplyBatch(logs []*raft.Log) []any {
 	m.applying.Lock()
 	defer m.applying.Unlock()
 	responses := make([]any, len(logs))
 	if m.stopped.Err() == nil {
-		if err := m.applyAll(logs, responses); err != nil {
+		if err := m.watch.over(func() error { return m.applyAll(logs, responses) }); err != nil {
 			m.stop(fmt.Errorf("apply the log: %w", err))
 		}
 	}
@@ -70,24 +75,33 @@ func (m *machine) ApplyBatch(logs []*raft.Log) []any {
 }
 
 func (m *machine) applyAll(logs []*raft.Log, responses []any) error {
-	a := applier{db: m.db, checkpoints: &m.checkpoints, batch: m.db.NewBatch(), done: m.db.Applied()}
-	defer func() { a.batch.Close() }()
+	a := applier{machine: m, batch: m.db.NewBatch(), done: m.db.Applied()}
+	defer m.announce()
+	err := a.applyAll(logs, responses)
+	if a.batch.Close(); err != nil {
+		return err
+	}
+	return m.matchRuns()
+}
+
+func (a *applier) applyAll(logs []*raft.Log, responses []any) error {
 	for i, log := range logs {
 		const overhead = 128 // so that many tiny entries count too
-		m.unpruned.Add(int64(len(log.Data)) + overhead)
+		a.unpruned.Add(int64(len(log.Data)) + overhead)
 		if log.Index <= a.done {
 			continue
 		}
 		if log.Type == raft.LogCommand {
-			var err error
-			if responses[i], err = a.apply(log.Index, log.Data); err != nil {
+			began := time.Now()
+			response, err := a.apply(log.Index, log.Data)
+			if err != nil {
 				return fmt.Errorf("entry %d: %w", log.Index, err)
 			}
+			response.took, responses[i] = time.Since(began), response
 		}
 		a.done = log.Index
 	}
-	defer m.announce()
-	if a.done == m.db.Applied() {
+	if a.done == a.db.Applied() {
 		return nil
 	}
 	return a.batch.Commit(a.done)
@@ -100,7 +114,8 @@ func (m *machine) install(r io.Reader, position uint64) error {
 	defer m.applying.Unlock()
 	if m.db.Applied() < position {
 		m.checkpoints.trim(0)
-		return m.db.Restore(r)
+		m.stopRuns()
+		return errors.Join(m.db.Restore(r), m.matchRuns())
 	}
 	_, err := io.Copy(io.Discard, r)
 	return errors.Join(err, m.db.Sync())

@@ -56,6 +56,8 @@ type Config struct {
 	// Clock tells the time, and why not to trust it. Until it can be trusted, the
 	// replica stamps no write and collects no history. The default is the system's.
 	Clock func() (time.Time, error)
+	// SetAside is the last resort for an entry that the replica cannot survive.
+	SetAside SetAside
 
 	ElectionTimeout time.Duration
 	DiskReserve     int64 // the free bytes below which writes are refused
@@ -73,7 +75,7 @@ type Shard struct {
 
 	led        atomic.Uint64 // the term in which it leads, having applied all earlier ones
 	barrier    coalesce.Call[uint64]
-	pending    atomic.Int64
+	queues     queues
 	room       atomic.Int64 // bytes that may be written before the disk is measured again
 	background sync.WaitGroup
 }
@@ -95,11 +97,15 @@ func Open(config Config) (_ *Shard, err error) {
 	if s.db, err = index.Open(fs.PathJoin(config.Dir, "index"), config.Index); err != nil {
 		return nil, errors.Join(err, s.log.Close())
 	}
-	s.machine = newMachine(s.db)
-	if err := s.startRaft(); err != nil {
+	s.machine = newMachine(s.db, &s.config)
+	if err = s.machine.checkSetAside(); err == nil {
+		err = s.startRaft()
+	}
+	if err != nil {
 		return nil, errors.Join(err, s.db.Close(), s.log.Close())
 	}
 	s.background.Go(s.followLeadership)
+	s.background.Go(s.tendJobs)
 	s.background.Go(s.warm)
 	s.background.Go(s.pruneLog)
 	s.background.Go(s.collectVersions)

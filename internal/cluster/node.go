@@ -23,6 +23,7 @@ import (
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster/peer"
+	"github.com/rosette-index/rosette/raftstore"
 )
 
 // Config describes a node.
@@ -52,6 +53,7 @@ type Config struct {
 	ElectionTimeout time.Duration
 	Kafka           ingest.Kafka
 	Upstream        *Upstream // nil for none
+	SetAside        raftstore.SetAside
 	Logger          *slog.Logger
 }
 

@@ -52,7 +52,7 @@ func (n *Node) openReplica(id int) (err error) {
 	}
 	config := raftstore.Config{
 		Dir: n.shardDir(id), ID: n.self.Member, Network: channel, Founders: founders,
-		Rules: n.Rules, ElectionTimeout: c.ElectionTimeout, Logger: logger,
+		Rules: n.Rules, ElectionTimeout: c.ElectionTimeout, SetAside: c.SetAside, Logger: logger,
 		Index: index.Options{FS: c.FS, Cache: n.cache, History: c.History},
 	}
 	if id != catalogShard { // which must still be able to delete a tenant, or drain a node

@@ -66,6 +66,7 @@ var refusals = map[index.Reason]struct {
 	service.Unrecorded:       {code: codes.Unavailable},
 	cluster.Stale:            {code: codes.Unavailable},
 	index.Replaced:           {code: codes.Unavailable},
+	index.SetAside:           {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
 	index.OverQuota:          {code: codes.ResourceExhausted},
 	ingest.WrongState:        {code: codes.FailedPrecondition},
 	cluster.NotFound:         {code: codes.NotFound},

@@ -118,22 +118,24 @@ func (permissions) ImportBulkRelationships(stream v1.PermissionsService_ImportBu
 		}
 		size += r.SizeVT()
 		err = errors.Join(
-			service.Within(index.MaxUpdates, len(tx.Updates)+len(r.Relationships), "tuples in one import"),
+			service.Within(index.MaxUpdates, len(tx.Bulk.Ops)+len(r.Relationships), "tuples in one import"),
 			service.Within(maxImportBytes, size, "bytes in one import"))
 		if err != nil {
 			return err
 		}
 		for _, given := range r.Relationships {
 			tuple, err := zed.TupleOf(given)
+			if err == nil {
+				err = tx.Bulk.Add(index.Update{Op: index.Create, Tuple: tuple})
+			}
 			if err != nil {
 				return err
 			}
-			tx.Updates = append(tx.Updates, index.Update{Op: index.Create, Tuple: tuple})
 		}
 	}
 	ctx := stream.Context()
 	if _, err := service.CallerOf(ctx).WriteOne(ctx, tx); err != nil {
 		return err
 	}
-	return stream.SendAndClose(&v1.ImportBulkRelationshipsResponse{NumLoaded: uint64(len(tx.Updates))})
+	return stream.SendAndClose(&v1.ImportBulkRelationshipsResponse{NumLoaded: uint64(len(tx.Bulk.Ops))})
 }

@@ -25,7 +25,8 @@ const (
 // One transaction. Every field is optional.
 type Entry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Counts a tenant's entries 1, 2, 3. A repeat is ignored and a gap refused.
+	// Counts a tenant's entries 1, 2, 3. A repeat is ignored, unless it differs from
+	// the first. That is refused, and so is a gap.
 	Sequence uint64 `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// When the change was made at its source, by whom, and why.
 	Time   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`

@@ -24,6 +24,61 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Step_Kind int32
+
+const (
+	Step_KIND_UNSPECIFIED Step_Kind = 0
+	Step_KIND_PIECE       Step_Kind = 1
+	Step_KIND_START       Step_Kind = 2
+	Step_KIND_FINISH      Step_Kind = 3
+	Step_KIND_ABANDON     Step_Kind = 4
+)
+
+// Enum value maps for Step_Kind.
+var (
+	Step_Kind_name = map[int32]string{
+		0: "KIND_UNSPECIFIED",
+		1: "KIND_PIECE",
+		2: "KIND_START",
+		3: "KIND_FINISH",
+		4: "KIND_ABANDON",
+	}
+	Step_Kind_value = map[string]int32{
+		"KIND_UNSPECIFIED": 0,
+		"KIND_PIECE":       1,
+		"KIND_START":       2,
+		"KIND_FINISH":      3,
+		"KIND_ABANDON":     4,
+	}
+)
+
+func (x Step_Kind) Enum() *Step_Kind {
+	p := new(Step_Kind)
+	*p = x
+	return p
+}
+
+func (x Step_Kind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Step_Kind) Descriptor() protoreflect.EnumDescriptor {
+	return file_rosette_storage_v1_log_proto_enumTypes[0].Descriptor()
+}
+
+func (Step_Kind) Type() protoreflect.EnumType {
+	return &file_rosette_storage_v1_log_proto_enumTypes[0]
+}
+
+func (x Step_Kind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Step_Kind.Descriptor instead.
+func (Step_Kind) EnumDescriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{1, 0}
+}
+
 // One entry of the log, after the mark of its rules (raftstore/rules.go).
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -40,7 +95,11 @@ type Command struct {
 	// Random, from the leader: the index.Transaction.Seed of all the writes.
 	Seed []byte `protobuf:"bytes,6,opt,name=seed,proto3" json:"seed,omitempty"`
 	// Alone in its command: the name under which each replica pins its index here.
-	Checkpoint    string `protobuf:"bytes,7,opt,name=checkpoint,proto3" json:"checkpoint,omitempty"`
+	Checkpoint string `protobuf:"bytes,7,opt,name=checkpoint,proto3" json:"checkpoint,omitempty"`
+	// Random, from the leader: the id of the job that the command has, or may come to have.
+	Ticket uint64 `protobuf:"fixed64,8,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	// Alone with a ticket and a stamp.
+	Step          *Step `protobuf:"bytes,9,opt,name=step,proto3" json:"step,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -124,6 +183,286 @@ func (x *Command) GetCheckpoint() string {
 	return ""
 }
 
+func (x *Command) GetTicket() uint64 {
+	if x != nil {
+		return x.Ticket
+	}
+	return 0
+}
+
+func (x *Command) GetStep() *Step {
+	if x != nil {
+		return x.Step
+	}
+	return nil
+}
+
+// One entry of a job (raftstore/jobs.go).
+type Step struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Kind  Step_Kind              `protobuf:"varint,1,opt,name=kind,proto3,enum=rosette.storage.v1.Step_Kind" json:"kind,omitempty"`
+	// For a piece or the start, how many pieces have come before. For the others, the
+	// job's turn. If that is not so, the step does nothing.
+	Number uint64 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
+	Piece  []byte `protobuf:"bytes,3,opt,name=piece,proto3" json:"piece,omitempty"`
+	// With the start.
+	Outline       *Outline `protobuf:"bytes,4,opt,name=outline,proto3" json:"outline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Step) Reset() {
+	*x = Step{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Step) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Step) ProtoMessage() {}
+
+func (x *Step) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Step.ProtoReflect.Descriptor instead.
+func (*Step) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Step) GetKind() Step_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Step_KIND_UNSPECIFIED
+}
+
+func (x *Step) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Step) GetPiece() []byte {
+	if x != nil {
+		return x.Piece
+	}
+	return nil
+}
+
+func (x *Step) GetOutline() *Outline {
+	if x != nil {
+		return x.Outline
+	}
+	return nil
+}
+
+// What a command touches.
+type Outline struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Expect []*Record              `protobuf:"bytes,1,rep,name=expect,proto3" json:"expect,omitempty"`
+	Set    []string               `protobuf:"bytes,2,rep,name=set,proto3" json:"set,omitempty"`
+	// Of each write, or of the transfer.
+	Tenants       []string `protobuf:"bytes,3,rep,name=tenants,proto3" json:"tenants,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outline) Reset() {
+	*x = Outline{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outline) ProtoMessage() {}
+
+func (x *Outline) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outline.ProtoReflect.Descriptor instead.
+func (*Outline) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Outline) GetExpect() []*Record {
+	if x != nil {
+		return x.Expect
+	}
+	return nil
+}
+
+func (x *Outline) GetSet() []string {
+	if x != nil {
+		return x.Set
+	}
+	return nil
+}
+
+func (x *Outline) GetTenants() []string {
+	if x != nil {
+		return x.Tenants
+	}
+	return nil
+}
+
+// A command that takes more than one entry.
+type Job struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Ticket uint64                 `protobuf:"fixed64,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	// How many parts the blob has that holds the command.
+	Pieces uint32 `protobuf:"varint,2,opt,name=pieces,proto3" json:"pieces,omitempty"`
+	// What it has locked, once it has started. The tenants are those of all its writes.
+	Tenants []string `protobuf:"bytes,3,rep,name=tenants,proto3" json:"tenants,omitempty"`
+	Records []string `protobuf:"bytes,4,rep,name=records,proto3" json:"records,omitempty"`
+	Rules   uint32   `protobuf:"varint,5,opt,name=rules,proto3" json:"rules,omitempty"`
+	// The transaction that runs in the background. Its position is the job's turn.
+	At            *Progress `protobuf:"bytes,6,opt,name=at,proto3" json:"at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Job) Reset() {
+	*x = Job{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Job) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Job) ProtoMessage() {}
+
+func (x *Job) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Job.ProtoReflect.Descriptor instead.
+func (*Job) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Job) GetTicket() uint64 {
+	if x != nil {
+		return x.Ticket
+	}
+	return 0
+}
+
+func (x *Job) GetPieces() uint32 {
+	if x != nil {
+		return x.Pieces
+	}
+	return 0
+}
+
+func (x *Job) GetTenants() []string {
+	if x != nil {
+		return x.Tenants
+	}
+	return nil
+}
+
+func (x *Job) GetRecords() []string {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+func (x *Job) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *Job) GetAt() *Progress {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+type Jobs struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Jobs          []*Job                 `protobuf:"bytes,1,rep,name=jobs,proto3" json:"jobs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Jobs) Reset() {
+	*x = Jobs{}
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Jobs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Jobs) ProtoMessage() {}
+
+func (x *Jobs) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Jobs.ProtoReflect.Descriptor instead.
+func (*Jobs) Descriptor() ([]byte, []int) {
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Jobs) GetJobs() []*Job {
+	if x != nil {
+		return x.Jobs
+	}
+	return nil
+}
+
 // The fields of index.Transfer.
 type Transfer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -137,7 +476,7 @@ type Transfer struct {
 
 func (x *Transfer) Reset() {
 	*x = Transfer{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -149,7 +488,7 @@ func (x *Transfer) String() string {
 func (*Transfer) ProtoMessage() {}
 
 func (x *Transfer) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[1]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -162,7 +501,7 @@ func (x *Transfer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transfer.ProtoReflect.Descriptor instead.
 func (*Transfer) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{1}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Transfer) GetTenant() string {
@@ -204,7 +543,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -216,7 +555,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[2]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -229,7 +568,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{2}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Write) GetTenant() string {
@@ -258,7 +597,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -270,7 +609,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[3]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -283,7 +622,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{3}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Record) GetName() string {
@@ -320,7 +659,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -332,7 +671,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[4]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -345,7 +684,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{4}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Progress) GetPosition() uint64 {
@@ -410,7 +749,7 @@ type Transaction struct {
 
 func (x *Transaction) Reset() {
 	*x = Transaction{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +761,7 @@ func (x *Transaction) String() string {
 func (*Transaction) ProtoMessage() {}
 
 func (x *Transaction) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[5]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +774,7 @@ func (x *Transaction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction.ProtoReflect.Descriptor instead.
 func (*Transaction) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{5}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Transaction) GetSequence() uint64 {
@@ -617,7 +956,7 @@ type Author struct {
 
 func (x *Author) Reset() {
 	*x = Author{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -629,7 +968,7 @@ func (x *Author) String() string {
 func (*Author) ProtoMessage() {}
 
 func (x *Author) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[6]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -642,7 +981,7 @@ func (x *Author) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Author.ProtoReflect.Descriptor instead.
 func (*Author) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{6}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Author) GetKey() string {
@@ -711,7 +1050,7 @@ type Precondition struct {
 
 func (x *Precondition) Reset() {
 	*x = Precondition{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -723,7 +1062,7 @@ func (x *Precondition) String() string {
 func (*Precondition) ProtoMessage() {}
 
 func (x *Precondition) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[7]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -736,7 +1075,7 @@ func (x *Precondition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Precondition.ProtoReflect.Descriptor instead.
 func (*Precondition) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{7}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Precondition) GetFilter() *Filter {
@@ -764,7 +1103,7 @@ type Deletion struct {
 
 func (x *Deletion) Reset() {
 	*x = Deletion{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +1115,7 @@ func (x *Deletion) String() string {
 func (*Deletion) ProtoMessage() {}
 
 func (x *Deletion) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[8]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,7 +1128,7 @@ func (x *Deletion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deletion.ProtoReflect.Descriptor instead.
 func (*Deletion) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{8}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Deletion) GetFilter() *Filter {
@@ -828,7 +1167,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -840,7 +1179,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_storage_v1_log_proto_msgTypes[9]
+	mi := &file_rosette_storage_v1_log_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -853,7 +1192,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{9}
+	return file_rosette_storage_v1_log_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Filter) GetType() string {
@@ -909,7 +1248,7 @@ var File_rosette_storage_v1_log_proto protoreflect.FileDescriptor
 
 const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\n" +
-	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"\xa0\x02\n" +
+	"\x1crosette/storage/v1/log.proto\x12\x12rosette.storage.v1\"\xe6\x02\n" +
 	"\aCommand\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x122\n" +
 	"\x06expect\x18\x02 \x03(\v2\x1a.rosette.storage.v1.RecordR\x06expect\x121\n" +
@@ -919,7 +1258,35 @@ const file_rosette_storage_v1_log_proto_rawDesc = "" +
 	"\x04seed\x18\x06 \x01(\fR\x04seed\x12\x1e\n" +
 	"\n" +
 	"checkpoint\x18\a \x01(\tR\n" +
-	"checkpoint\"d\n" +
+	"checkpoint\x12\x16\n" +
+	"\x06ticket\x18\b \x01(\x06R\x06ticket\x12,\n" +
+	"\x04step\x18\t \x01(\v2\x18.rosette.storage.v1.StepR\x04step\"\xff\x01\n" +
+	"\x04Step\x121\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x1d.rosette.storage.v1.Step.KindR\x04kind\x12\x16\n" +
+	"\x06number\x18\x02 \x01(\x04R\x06number\x12\x14\n" +
+	"\x05piece\x18\x03 \x01(\fR\x05piece\x125\n" +
+	"\aoutline\x18\x04 \x01(\v2\x1b.rosette.storage.v1.OutlineR\aoutline\"_\n" +
+	"\x04Kind\x12\x14\n" +
+	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n" +
+	"\n" +
+	"KIND_PIECE\x10\x01\x12\x0e\n" +
+	"\n" +
+	"KIND_START\x10\x02\x12\x0f\n" +
+	"\vKIND_FINISH\x10\x03\x12\x10\n" +
+	"\fKIND_ABANDON\x10\x04\"i\n" +
+	"\aOutline\x122\n" +
+	"\x06expect\x18\x01 \x03(\v2\x1a.rosette.storage.v1.RecordR\x06expect\x12\x10\n" +
+	"\x03set\x18\x02 \x03(\tR\x03set\x12\x18\n" +
+	"\atenants\x18\x03 \x03(\tR\atenants\"\xad\x01\n" +
+	"\x03Job\x12\x16\n" +
+	"\x06ticket\x18\x01 \x01(\x06R\x06ticket\x12\x16\n" +
+	"\x06pieces\x18\x02 \x01(\rR\x06pieces\x12\x18\n" +
+	"\atenants\x18\x03 \x03(\tR\atenants\x12\x18\n" +
+	"\arecords\x18\x04 \x03(\tR\arecords\x12\x14\n" +
+	"\x05rules\x18\x05 \x01(\rR\x05rules\x12,\n" +
+	"\x02at\x18\x06 \x01(\v2\x1c.rosette.storage.v1.ProgressR\x02at\"3\n" +
+	"\x04Jobs\x12+\n" +
+	"\x04jobs\x18\x01 \x03(\v2\x17.rosette.storage.v1.JobR\x04jobs\"d\n" +
 	"\bTransfer\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x12\n" +
 	"\x04drop\x18\x02 \x01(\bR\x04drop\x12\x16\n" +
@@ -1003,35 +1370,47 @@ func file_rosette_storage_v1_log_proto_rawDescGZIP() []byte {
 	return file_rosette_storage_v1_log_proto_rawDescData
 }
 
-var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_rosette_storage_v1_log_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_rosette_storage_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_rosette_storage_v1_log_proto_goTypes = []any{
-	(*Command)(nil),      // 0: rosette.storage.v1.Command
-	(*Transfer)(nil),     // 1: rosette.storage.v1.Transfer
-	(*Write)(nil),        // 2: rosette.storage.v1.Write
-	(*Record)(nil),       // 3: rosette.storage.v1.Record
-	(*Progress)(nil),     // 4: rosette.storage.v1.Progress
-	(*Transaction)(nil),  // 5: rosette.storage.v1.Transaction
-	(*Author)(nil),       // 6: rosette.storage.v1.Author
-	(*Precondition)(nil), // 7: rosette.storage.v1.Precondition
-	(*Deletion)(nil),     // 8: rosette.storage.v1.Deletion
-	(*Filter)(nil),       // 9: rosette.storage.v1.Filter
+	(Step_Kind)(0),       // 0: rosette.storage.v1.Step.Kind
+	(*Command)(nil),      // 1: rosette.storage.v1.Command
+	(*Step)(nil),         // 2: rosette.storage.v1.Step
+	(*Outline)(nil),      // 3: rosette.storage.v1.Outline
+	(*Job)(nil),          // 4: rosette.storage.v1.Job
+	(*Jobs)(nil),         // 5: rosette.storage.v1.Jobs
+	(*Transfer)(nil),     // 6: rosette.storage.v1.Transfer
+	(*Write)(nil),        // 7: rosette.storage.v1.Write
+	(*Record)(nil),       // 8: rosette.storage.v1.Record
+	(*Progress)(nil),     // 9: rosette.storage.v1.Progress
+	(*Transaction)(nil),  // 10: rosette.storage.v1.Transaction
+	(*Author)(nil),       // 11: rosette.storage.v1.Author
+	(*Precondition)(nil), // 12: rosette.storage.v1.Precondition
+	(*Deletion)(nil),     // 13: rosette.storage.v1.Deletion
+	(*Filter)(nil),       // 14: rosette.storage.v1.Filter
 }
 var file_rosette_storage_v1_log_proto_depIdxs = []int32{
-	3,  // 0: rosette.storage.v1.Command.expect:type_name -> rosette.storage.v1.Record
-	2,  // 1: rosette.storage.v1.Command.writes:type_name -> rosette.storage.v1.Write
-	3,  // 2: rosette.storage.v1.Command.set:type_name -> rosette.storage.v1.Record
-	1,  // 3: rosette.storage.v1.Command.transfer:type_name -> rosette.storage.v1.Transfer
-	5,  // 4: rosette.storage.v1.Write.transactions:type_name -> rosette.storage.v1.Transaction
-	7,  // 5: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
-	8,  // 6: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
-	6,  // 7: rosette.storage.v1.Transaction.author:type_name -> rosette.storage.v1.Author
-	9,  // 8: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
-	9,  // 9: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	8,  // 0: rosette.storage.v1.Command.expect:type_name -> rosette.storage.v1.Record
+	7,  // 1: rosette.storage.v1.Command.writes:type_name -> rosette.storage.v1.Write
+	8,  // 2: rosette.storage.v1.Command.set:type_name -> rosette.storage.v1.Record
+	6,  // 3: rosette.storage.v1.Command.transfer:type_name -> rosette.storage.v1.Transfer
+	2,  // 4: rosette.storage.v1.Command.step:type_name -> rosette.storage.v1.Step
+	0,  // 5: rosette.storage.v1.Step.kind:type_name -> rosette.storage.v1.Step.Kind
+	3,  // 6: rosette.storage.v1.Step.outline:type_name -> rosette.storage.v1.Outline
+	8,  // 7: rosette.storage.v1.Outline.expect:type_name -> rosette.storage.v1.Record
+	9,  // 8: rosette.storage.v1.Job.at:type_name -> rosette.storage.v1.Progress
+	4,  // 9: rosette.storage.v1.Jobs.jobs:type_name -> rosette.storage.v1.Job
+	10, // 10: rosette.storage.v1.Write.transactions:type_name -> rosette.storage.v1.Transaction
+	12, // 11: rosette.storage.v1.Transaction.preconditions:type_name -> rosette.storage.v1.Precondition
+	13, // 12: rosette.storage.v1.Transaction.deletion:type_name -> rosette.storage.v1.Deletion
+	11, // 13: rosette.storage.v1.Transaction.author:type_name -> rosette.storage.v1.Author
+	14, // 14: rosette.storage.v1.Precondition.filter:type_name -> rosette.storage.v1.Filter
+	14, // 15: rosette.storage.v1.Deletion.filter:type_name -> rosette.storage.v1.Filter
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_rosette_storage_v1_log_proto_init() }
@@ -1044,13 +1423,14 @@ func file_rosette_storage_v1_log_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_storage_v1_log_proto_rawDesc), len(file_rosette_storage_v1_log_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   10,
+			NumEnums:      1,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_rosette_storage_v1_log_proto_goTypes,
 		DependencyIndexes: file_rosette_storage_v1_log_proto_depIdxs,
+		EnumInfos:         file_rosette_storage_v1_log_proto_enumTypes,
 		MessageInfos:      file_rosette_storage_v1_log_proto_msgTypes,
 	}.Build()
 	File_rosette_storage_v1_log_proto = out.File

@@ -1,0 +1,40 @@
+package raftstore
+
+import (
+	"time"
+
+	"github.com/rosette-index/rosette/raftstore/internal/logpb"
+)
+
+// tendJobs starts the runs of the jobs that the replica was opened with, and ends all
+// runs once it stops. Meanwhile, as leader, it sees to the jobs that nobody is
+// proposing, since their caller has given up or an earlier leader had them.
+func (s *Shard) tendJobs() {
+	m := s.machine
+	m.applying.Lock()
+	if err := m.matchRuns(); err != nil {
+		m.stop(err)
+	}
+	m.applying.Unlock()
+	s.every(50*time.Millisecond, func() {
+		for _, j := range s.jobs() {
+			if s.Leads() && !s.queues.has(j.Ticket) {
+				s.adopt(j)
+			}
+		}
+	})
+	m.applying.Lock()
+	defer m.applying.Unlock()
+	m.stopRuns()
+}
+
+// adopt drops a job that has not started. One that has may have applied some of its
+// transactions, and goes on once its turn is ready. Whatever fails is tried again.
+func (s *Shard) adopt(j *logpb.Job) {
+	p, ctx := proposal{Shard: s, term: s.Term(), ticket: j.Ticket}, s.machine.stopped
+	if j.At == nil {
+		_, _ = p.appendStep(ctx, &logpb.Step{Kind: logpb.Step_KIND_ABANDON})
+	} else if r := s.machine.runs.of(j.Ticket); r != nil && r.isReady() {
+		_, _ = p.finishTurn(ctx)
+	}
+}
