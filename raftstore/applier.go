@@ -59,7 +59,7 @@ func (a *applier) apply(position uint64, data []byte) (*applied, error) {
 		return a.step(position, &command, jobs)
 	case len(jobs) > 0 && jobs.block(outlineOf(&command)):
 		return &applied{err: errLocked}, nil
-	case !a.expected(command.Expect):
+	case !expected(command.Expect, a.batch.Record):
 		return &applied{err: ErrConflict}, nil
 	case command.Transfer != nil:
 		return &applied{outcomes: []Outcome{}}, a.transfer(position, &command)
@@ -89,9 +89,9 @@ func (a *applier) follow(rules index.Rules) error {
 
 func (a *applier) hasJobs() bool { return max(a.rules, a.db.Rules()) >= jobRules }
 
-func (a *applier) expected(records []*logpb.Record) bool {
+func expected(records []*logpb.Record, stored func(name string) []byte) bool {
 	for _, r := range records {
-		has := recordOf(r.Name, a.batch.Record(r.Name))
+		has := recordOf(r.Name, stored(r.Name))
 		if len(r.Value) > 0 && !bytes.Equal(has.Value, r.Value) || len(r.Value) == 0 && has.Version != r.Version {
 			return false
 		}

@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
 // A Command is one change to a shard. Most are one entry of its log; jobs.go has the others.
@@ -71,19 +72,43 @@ func (r Record) Unchanged() Record { return Record{Name: r.Name, Version: r.Vers
 // Do encodes the command, and has it committed by propose, which is the leader's
 // [Shard.Propose] or a way to reach it. It returns an outcome for each write.
 func (c Command) Do(ctx context.Context, propose func(context.Context, []byte) ([]Outcome, error)) ([]Outcome, error) {
-	if c.Transfer != nil {
-		if err := c.Transfer.Check(); err != nil {
-			return nil, err
-		}
-	}
-	command, malformed := encodeCommand(c)
-	data, err := command.MarshalVT()
+	encoded, err := c.Encode()
 	if err != nil {
 		return nil, err
 	}
-	outcomes, err := propose(ctx, data)
+	return encoded.Do(ctx, propose)
+}
+
+// An Encoded is a command that no longer needs its transactions, which may be large.
+type Encoded struct {
+	data      []byte
+	malformed []*index.Error // by write
+}
+
+// Encode is the first half of Do.
+func (c Command) Encode() (Encoded, error) {
+	if c.Transfer != nil {
+		if err := c.Transfer.Check(); err != nil {
+			return Encoded{}, err
+		}
+	}
+	command, malformed := encodeCommand(c)
+	const room = 256 // for what Do may add
+	size := command.SizeVT()
+	data := make([]byte, size, size+room)
+	_, err := command.MarshalToSizedBufferVT(data)
+	return Encoded{data, malformed}, err
+}
+
+// Do is the second half of [Command.Do], and can be tried again with other records to expect.
+func (e Encoded) Do(ctx context.Context, propose func(context.Context, []byte) ([]Outcome, error), expect ...Record) ([]Outcome, error) {
+	more, err := (&logpb.Command{Expect: encodeRecords(expect)}).MarshalVT()
+	if err != nil {
+		return nil, err
+	}
+	outcomes, err := propose(ctx, append(e.data, more...))
 	for i := range outcomes {
-		outcomes[i].Refusal = cmp.Or(outcomes[i].Refusal, malformed[i])
+		outcomes[i].Refusal = cmp.Or(outcomes[i].Refusal, e.malformed[i])
 	}
 	return outcomes, err
 }

@@ -117,7 +117,7 @@ func (a *applier) step(position uint64, entry *logpb.Command, all jobs) (*applie
 	case logpb.Step_KIND_START:
 		if all.block(s.Outline) {
 			return &applied{err: errLocked}, nil
-		} else if !a.expected(s.Outline.Expect) {
+		} else if !expected(s.Outline.Expect, a.batch.Record) {
 			return &applied{err: ErrConflict}, a.end(all, j)
 		}
 		// The command has the stamp of this entry, since none of its tenants can have a later one.

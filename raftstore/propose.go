@@ -40,7 +40,9 @@ func (s *Shard) Propose(ctx context.Context, command []byte) ([]Outcome, error) 
 	defer leave()
 
 	if len(command) > pieceSize && len(skimmed.Writes) > 0 && s.nextRules() >= jobRules {
-		if command, err = p.sendPieces(ctx, command, outline); err != nil {
+		if !expected(outline.Expect, s.db.Record) { // which it would only hear after the last piece
+			return nil, ErrConflict
+		} else if command, err = p.sendPieces(ctx, command, outline); err != nil {
 			return nil, err
 		}
 	}

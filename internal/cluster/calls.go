@@ -200,7 +200,11 @@ func (n *Node) guessLeader(shard, attempt int) string {
 
 // do has a shard's leader commit a command.
 func (n *Node) do(ctx context.Context, shard int, command raftstore.Command) ([]raftstore.Outcome, error) {
-	return command.Do(ctx, func(ctx context.Context, encoded []byte) ([]raftstore.Outcome, error) {
+	return command.Do(ctx, n.proposer(shard))
+}
+
+func (n *Node) proposer(shard int) func(context.Context, []byte) ([]raftstore.Outcome, error) {
+	return func(ctx context.Context, encoded []byte) ([]raftstore.Outcome, error) {
 		return proposeCall.atLeader(ctx, n, shard, encoded)
-	})
+	}
 }

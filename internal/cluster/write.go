@@ -12,23 +12,30 @@ import (
 
 // Write applies a tenant's transactions in order, and returns the results of those
 // that are durable. If one is refused, it returns that refusal too. The tenant must
-// be of the given incarnation; with none, it is created if need be.
+// be of the given incarnation; with none, it is created if need be. Each transaction's
+// Bulk is emptied, so that its memory is free while it is applied.
 func (n *Node) Write(ctx context.Context, tenant string, incarnation uint64, transactions ...*index.Transaction) ([]index.Result, error) {
 	if len(transactions) == 0 {
 		return nil, nil
 	}
-	// A write waits out the pause in a move, which is brief unless it has failed.
-	for began := time.Now(); time.Since(began) < maxWait; {
-		t, err := n.writable(ctx, tenant, incarnation)
-		if err != nil {
-			return nil, beforeWrite(err)
-		}
-		for _, tx := range transactions {
-			tx.MaxSize = t.Quota.Tuples
-		}
-		outcomes, err := n.do(ctx, t.Shard, raftstore.Command{
-			Expect: []raftstore.Record{t.activeHome()}, Writes: []raftstore.Write{{Tenant: tenant, Transactions: transactions}},
-		})
+	t, err := n.writable(ctx, tenant, incarnation)
+	if err != nil {
+		return nil, beforeWrite(err)
+	}
+	for _, tx := range transactions {
+		tx.MaxSize = t.Quota.Tuples
+	}
+	command, err := raftstore.Command{Writes: []raftstore.Write{{Tenant: tenant, Transactions: transactions}}}.Encode()
+	if err != nil {
+		return nil, err
+	}
+	for _, tx := range transactions {
+		tx.Bulk = index.Bulk{}
+	}
+	// A write waits out the pause in a move, which is brief unless it has failed. It may
+	// first have waited for any time, behind a large transaction.
+	for waited := time.Duration(0); waited < maxWait; {
+		outcomes, err := command.Do(ctx, n.proposer(t.Shard), t.activeHome())
 		switch {
 		case err == nil && outcomes[0].Refusal != nil:
 			return outcomes[0].Results, n.explain(outcomes[0].Refusal, tenant)
@@ -37,13 +44,17 @@ func (n *Node) Write(ctx context.Context, tenant string, incarnation uint64, tra
 		case !errors.Is(err, raftstore.ErrConflict):
 			return nil, err
 		}
+		began := time.Now()
 		settled, err := n.settle(ctx, t)
 		if err == nil && !settled {
 			if err = pause(ctx, 10*time.Millisecond); err == nil {
 				_, err = n.syncCatalog(ctx)
 			}
 		}
-		if err != nil {
+		if err == nil {
+			t, err = n.writable(ctx, tenant, incarnation)
+		}
+		if waited += time.Since(began); err != nil {
 			return nil, beforeWrite(err)
 		}
 	}

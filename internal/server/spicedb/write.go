@@ -133,9 +133,9 @@ func (permissions) ImportBulkRelationships(stream v1.PermissionsService_ImportBu
 			}
 		}
 	}
-	ctx := stream.Context()
+	ctx, loaded := stream.Context(), uint64(len(tx.Bulk.Ops))
 	if _, err := service.CallerOf(ctx).WriteOne(ctx, tx); err != nil {
 		return err
 	}
-	return stream.SendAndClose(&v1.ImportBulkRelationshipsResponse{NumLoaded: uint64(len(tx.Bulk.Ops))})
+	return stream.SendAndClose(&v1.ImportBulkRelationshipsResponse{NumLoaded: loaded})
 }
