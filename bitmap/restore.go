@@ -140,17 +140,23 @@ func (in *snapshotReader) uvarint() uint64 {
 	return v
 }
 
-// bytes reads n bytes into buf's memory.
+// bytes reads n bytes into buf's memory. Since n may be damage, that grows only as
+// the bytes arrive.
 func (in *snapshotReader) bytes(buf []byte, n uint64) []byte {
-	const maxLength = 64 << 20 // far above any key or value
+	// The largest values are audit records of earlier releases, of up to about 70 MiB.
+	const firstPiece, maxLength = 64 << 10, 512 << 20
 	if in.err == nil && n > maxLength {
 		in.err = fmt.Errorf("the snapshot is damaged: it claims a value of %d bytes", n)
 	}
 	if in.err != nil {
 		return nil
 	}
-	buf = slices.Grow(buf[:0], int(n))[:n]
-	_, in.err = io.ReadFull(in.r, buf)
+	for buf = buf[:0]; len(buf) < int(n) && in.err == nil; {
+		have := len(buf)
+		piece := min(int(n)-have, max(have, firstPiece))
+		buf = slices.Grow(buf, piece)[:have+piece]
+		_, in.err = io.ReadFull(in.r, buf[have:])
+	}
 	in.sum = crc32.Update(in.sum, castagnoli, buf)
 	return buf
 }

@@ -140,8 +140,8 @@ func itemOf(u Update) AuditItem {
 	return item
 }
 
-// record appends to the audit log. The record's texts may mention others than its parties.
-func (w *writer) record(record AuditRecord, others ...string) {
+// appendRecord appends to the audit log. The record's texts may mention others than its parties.
+func (w *writer) appendRecord(record AuditRecord, others ...string) {
 	head, m := &w.state.audit, w.recorder
 	r := &m.record
 	*r = record

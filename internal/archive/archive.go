@@ -12,12 +12,14 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"slices"
 )
 
 const (
-	magic    = "rosette-backup\n"
-	version  = 1
-	maxFrame = 64 << 20
+	magic   = "rosette-backup\n"
+	version = 1
+	// The largest frames have an audit record of an earlier release, of up to about 70 MiB.
+	maxFrame = 512 << 20
 )
 
 // A Kind says what a frame holds.
@@ -49,6 +51,9 @@ func NewWriter(w io.Writer) *Writer { return &Writer{w: w} }
 
 // Write adds a frame.
 func (w *Writer) Write(kind Kind, payload []byte) error {
+	if len(payload) > maxFrame {
+		return fmt.Errorf("a frame of the backup has %d bytes, and the limit is %d", len(payload), maxFrame)
+	}
 	var frame []byte
 	if !w.started {
 		frame, w.started = binary.BigEndian.AppendUint32([]byte(magic), version), true
@@ -63,16 +68,7 @@ func (w *Writer) Write(kind Kind, payload []byte) error {
 // returns nil only if the archive is whole.
 func Read(r io.Reader, fn func(Kind, []byte) error) error {
 	var sum uint32
-	next := func(n int) ([]byte, error) {
-		b := make([]byte, n)
-		if _, err := io.ReadFull(r, b); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return nil, fmt.Errorf("%w: it ends too soon", ErrDamaged)
-		} else if err != nil {
-			return nil, err
-		}
-		return b, nil
-	}
-	start, err := next(len(magic) + 4)
+	start, err := next(r, len(magic) + 4)
 	if err != nil {
 		return err
 	} else if string(start[:len(magic)]) != magic {
@@ -81,7 +77,7 @@ func Read(r io.Reader, fn func(Kind, []byte) error) error {
 		return fmt.Errorf("the backup has format version %d, and this program reads version %d: use a newer release", v, version)
 	}
 	for sum = crc32.Checksum(start, castagnoli); ; {
-		head, err := next(5)
+		head, err := next(r, 5)
 		if err != nil {
 			return err
 		}
@@ -89,7 +85,7 @@ func Read(r io.Reader, fn func(Kind, []byte) error) error {
 		if size > maxFrame {
 			return fmt.Errorf("%w: a frame claims %d bytes", ErrDamaged, size)
 		}
-		rest, err := next(int(size) + 4)
+		rest, err := next(r, int(size)+4)
 		if err != nil {
 			return err
 		}
@@ -101,4 +97,19 @@ func Read(r io.Reader, fn func(Kind, []byte) error) error {
 			return err
 		}
 	}
+}
+
+// next reads n bytes. Since n may be damage, they get memory only as they arrive.
+func next(r io.Reader, n int) (b []byte, err error) {
+	const firstPiece = 2 << 20 // enough for a usual frame
+	for len(b) < n && err == nil {
+		have := len(b)
+		piece := min(n-have, max(have, firstPiece))
+		b = slices.Grow(b, piece)[:have+piece]
+		_, err = io.ReadFull(r, b[have:])
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = fmt.Errorf("%w: it ends too soon", ErrDamaged)
+	}
+	return b, err
 }

@@ -68,12 +68,14 @@ func (audits) ListAuditRecords(ctx context.Context, r *rosettev1.ListAuditRecord
 	for record, err := range all {
 		if err != nil {
 			return nil, err
-		} else if len(response.Records) == limit || size > maxPageBytes {
+		}
+		// A record that is larger than a page has one to itself.
+		m, n := recordMessage(record, f), len(response.Records)
+		if size += m.SizeVT(); n == limit || n > 0 && size > maxPageBytes {
 			response.Next = record.Number
 			break
 		}
-		m := recordMessage(record, f)
-		response.Records, size = append(response.Records, m), size+m.SizeVT()
+		response.Records = append(response.Records, m)
 	}
 	return response, nil
 }
