@@ -54,7 +54,7 @@ func serveCommand() *cobra.Command {
 			if err := s.complete(); err != nil {
 				return err
 			}
-			server.LimitMemory(s.CacheSize)
+			server.LimitMemoryWithin(s.CacheSize, s.MaxMemory)
 			return serve(c.Context(), s.Config)
 		},
 	}
@@ -66,12 +66,16 @@ func serveCommand() *cobra.Command {
 	f.StringVar(&s.certFile, "tls-cert", "", "serve clients over TLS with this certificate `file`, read again when it changes")
 	f.StringVar(&s.keyFile, "tls-key", "", "the `file` of that certificate's key")
 	f.Var((*byteSize)(&s.CacheSize), "cache-size", "memory for data read from disk")
+	f.Var((*byteSize)(&s.MaxMemory), "max-memory", "memory for the whole process (default: all that its container or machine has)")
+	f.Lookup("max-memory").DefValue = "0" // which the help leaves out
 	f.Var((*byteSize)(&s.DiskReserve), "disk-reserve", "refuse writes when the disk has less than this free")
 	f.DurationVar(&s.History, "history", index.DefaultHistory, "how long old revisions stay readable")
 	f.DurationVar(&s.MaxStaleness, "max-staleness", cluster.DefaultMaxStaleness, "how long a replica or a feed may be out of touch and still answer")
 	f.DurationVar(&s.MaxClockSkew, "max-clock-skew", cluster.DefaultMaxClockSkew, "how far this node's clock may be from its peers' before it stops answering")
 	f.DurationVar(&s.DecisionTTL, "decision-ttl", 5*time.Second, "the longest that callers are told to cache an answer")
 	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
+	f.DurationVar(&s.MaxReadTime, "max-read-time", service.DefaultMaxReadTime, "how long a read may work on its answer, or on the next result of a stream")
+	f.Uint64Var(&s.MaxReadCost, "max-read-cost", service.DefaultMaxReadCost, "what all the caveats of one read may cost, in CEL's units")
 	f.Float64Var(&s.AuditSample, "audit-sample", service.DefaultAuditSample, "the share of checks to record in the audit log, beside all that are sensitive")
 	s.log.add(f)
 	f.StringVar(&s.OTLPEndpoint, "otlp-endpoint", "", "send traces to the OpenTelemetry collector at this `URL`, such as http://127.0.0.1:4317")
@@ -116,6 +120,10 @@ func (s *serveFlags) complete() (err error) {
 		return errors.New("--trace-sample must be from 0 to 1")
 	case s.History <= 0 || s.MaxStaleness <= 0 || s.MaxClockSkew <= 0 || s.MaxRequests <= 0 || s.Shards <= 0 || s.Replicas <= 0:
 		return errors.New("--history, --max-staleness, --max-clock-skew, --max-requests, --shards and --replicas must be positive")
+	case s.MaxReadTime <= 0 || s.MaxReadCost == 0:
+		return errors.New("--max-read-time and --max-read-cost must be positive")
+	case s.MaxMemory != 0 && s.MaxMemory < 128<<20:
+		return errors.New("--max-memory must be at least 128MiB")
 	case s.compareInterval < time.Second:
 		return errors.New("--follow-compare-interval must be at least 1s")
 	}

@@ -2,7 +2,9 @@ package server
 
 import (
 	"os"
+	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"slices"
 )
 
@@ -10,10 +12,17 @@ import (
 // connections, and transactions of ordinary size.
 const workingMemory = 256 << 20
 
-// LimitMemory has the whole process collect garbage hard enough to stay within a
+// LimitMemory is LimitMemoryWithin what the machine has.
+func LimitMemory(cacheSize int64) { LimitMemoryWithin(cacheSize, 0) }
+
+// LimitMemoryWithin has the whole process collect garbage hard enough to stay within a
 // quarter more than the cache, and workingMemory. Go would let the heap grow to
-// twice what is in use, and most of that is cache. GOMEMLIMIT overrides it.
-func LimitMemory(cacheSize int64) {
+// twice what is in use, and most of that is cache.
+//
+// A large transaction needs more, and a limit below what is in use would have Go do
+// little but collect. So the limit follows the heap after each collection, up to nearly
+// maxMemory, which is the machine's if it is zero. GOMEMLIMIT overrides all of this.
+func LimitMemoryWithin(cacheSize, maxMemory int64) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
@@ -22,5 +31,29 @@ func LimitMemory(cacheSize int64) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "1"}) {
 		uncounted += cacheSize / 4
 	}
-	debug.SetMemoryLimit(cacheSize + cacheSize/4 + workingMemory - uncounted)
+	newHeapLimit(cacheSize, orMachines(maxMemory), uncounted).follow()
+}
+
+// A heapLimit is Go's soft limit on memory, as it depends on what is in use.
+type heapLimit struct{ usual, most int64 }
+
+func newHeapLimit(cacheSize, maxMemory, uncounted int64) heapLimit {
+	return heapLimit{
+		usual: cacheSize + cacheSize/4 + workingMemory - uncounted,
+		// Go overshoots a little. What it does not count may be small yet, if the cache is too large for the machine.
+		most: max(maxMemory-maxMemory/16-uncounted, maxMemory/2),
+	}
+}
+
+// at lets whatever is in use beyond the ordinary make as much garbage again.
+func (l heapLimit) at(live int64) int64 {
+	return min(l.usual+2*max(live-l.usual*3/4, 0), l.most)
+}
+
+// follow sets the limit, now and after every collection.
+func (l heapLimit) follow() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetMemoryLimit(l.at(int64(live[0].Value.Uint64())))
+	runtime.AddCleanup(new(*byte), heapLimit.follow, l)
 }

@@ -29,6 +29,7 @@ import (
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/spicedb"
 	"github.com/rosette-index/rosette/internal/server/web"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 )
 
 // Config describes a node.
@@ -39,6 +40,9 @@ type Config struct {
 	GRPCAddr, HTTPAddr string
 	ClientTLS          *tls.Config // of both; nil for none
 	MaxRequests        int
+	MaxMemory          int64 // that the process may use; zero for all that its machine or container has
+	MaxReadTime        time.Duration
+	MaxReadCost        uint64
 	AuditSample        float64
 	DecisionTTL        time.Duration // the longest that callers are told to cache an answer
 
@@ -59,6 +63,9 @@ type Node struct {
 	failed   chan error
 	closers  []func() error // in the order of opening
 }
+
+// scale weighs the requests of every API.
+var scale = weigh.NewScale(native.Limits, spicedb.Limits)
 
 // drainTime is how long calls in progress may go on once a node is closing.
 const drainTime = 5 * time.Second
@@ -125,12 +132,15 @@ func (n *Node) serveGRPC(c Config, tracer trace.Tracer) error {
 	}
 	n.GRPCAddr = listener.Addr().String()
 	forwarder := rpc.NewForwarder(n.Cluster)
-	n.service = service.New(n.Cluster, service.Config{RootKey: n.Key, MaxRequests: c.MaxRequests, AuditSample: c.AuditSample, Logger: c.Logger, Registry: n.registry})
-	s := rpc.NewServer(n.service, forwarder, c.Logger, n.registry, tracer)
+	n.service = service.New(n.Cluster, service.Config{
+		RootKey: n.Key, AuditSample: c.AuditSample, Logger: c.Logger, Registry: n.registry,
+		MaxRequests: c.MaxRequests, MaxMemory: orMachines(c.MaxMemory), MaxReadTime: c.MaxReadTime, MaxReadCost: c.MaxReadCost,
+	})
+	s := rpc.NewServer(n.service, forwarder, scale, c.Logger, n.registry, tracer)
 	spicedb.Register(s)
 	native.Register(s, c.DecisionTTL)
-	stopHealth := reportHealth(s, n.Cluster)
-	reflection.Register(s)
+	stopHealth := reportHealth(s.Server, n.Cluster)
+	reflection.Register(s.Server)
 	for _, l := range []net.Listener{listener, forwarder.Channel, n.inward} {
 		go func() { n.failed <- s.Serve(l) }()
 	}
@@ -155,7 +165,7 @@ func (n *Node) serveHTTP(c Config) error {
 	}
 	n.HTTPAddr = listener.Addr().String()
 	mux := http.NewServeMux()
-	inward, err := web.Register(mux, n.inward.DialContext, n.service)
+	inward, err := web.Register(mux, n.inward.DialContext, n.service, scale)
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}

@@ -11,6 +11,7 @@
 package caveat
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,12 +30,12 @@ type Caveat struct {
 	Name string
 
 	params     []Parameter // sorted by name
-	program    cel.Program
+	quick      *program
 	expression func() string
 
 	// careful is a slower program, for the few evaluations that need it. It knows
 	// wide numbers, and records the value of each part of tree.
-	careful func() (cel.Program, error)
+	careful *program
 	tree    ast.Expr
 }
 
@@ -92,6 +93,12 @@ func (c *Caveat) CheckContext(stored map[string]any) error {
 // order some that are enough to settle it. A value of the wrong type is a
 // *ParameterError. Whenever there is an error or something is missing, holds is false.
 func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing []string, err error) {
+	return c.EvaluateContext(context.Background(), stored, request)
+}
+
+// EvaluateContext is Evaluate, but fails soon after ctx has ended. If ctx has a method
+// SpendOnCaveat(uint64), that is told the cost.
+func (c *Caveat) EvaluateContext(ctx context.Context, stored, request map[string]any) (holds bool, missing []string, err error) {
 	b, err := c.bind(stored, request)
 	if err != nil {
 		return false, nil, err
@@ -100,15 +107,12 @@ func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing [
 	var details *cel.EvalDetails
 	// Eval turns a panic below it into an error.
 	if !b.wide {
-		result, _, err = c.program.Eval(b.vars)
+		result, _, err = c.quick.eval(ctx, b.vars)
 	}
 	if u, ok := result.(*types.Unknown); ok && len(variables(u)) == len(b.absent) {
 		return false, b.absent, nil
 	} else if ok || b.wide {
-		var careful cel.Program
-		if careful, err = c.careful(); err == nil {
-			result, details, err = careful.Eval(b.vars)
-		}
+		result, details, err = c.careful.eval(ctx, b.vars)
 	}
 	if stop, ok := errors.AsType[interpreter.EvalCancelledError](err); ok && stop.Cause == interpreter.CostLimitExceeded {
 		return false, nil, fmt.Errorf("caveat %q: %w", c.Name, ErrTooCostly)

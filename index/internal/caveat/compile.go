@@ -64,19 +64,23 @@ func compile(name string, params []Parameter, expression string, lenient bool) (
 	if i := firstUnused(params, checked); i >= 0 {
 		return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is never used", quote(params[i].Name))}
 	}
-	program, err := env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostTracking(meter{}), cel.CostLimit(maxCost))
+	quick := &program{plan: func(m *meter) (cel.Program, error) {
+		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostTracking(m), cel.CostLimit(maxCost))
+	}}
+	first, err := quick.take()
 	if err != nil {
 		return nil, fmt.Errorf("plan expression: %w", err)
 	}
+	quick.put(first)
 	sorted := slices.SortedFunc(slices.Values(params), func(a, b Parameter) int {
 		return strings.Compare(a.Name, b.Name)
 	})
 	normal := sync.OnceValue(func() string { return normalize(expression) })
-	careful := sync.OnceValues(func() (cel.Program, error) {
-		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval, cel.OptTrackState), cel.CostTracking(meter{}), cel.CostLimit(maxCost),
+	careful := &program{plan: func(m *meter) (cel.Program, error) {
+		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval, cel.OptTrackState), cel.CostTracking(m), cel.CostLimit(maxCost),
 			cel.CustomDecoratorV2(withWideOperators))
-	})
-	return &Caveat{Name: name, params: sorted, program: program, expression: normal, careful: careful, tree: checked.NativeRep().Expr()}, nil
+	}}
+	return &Caveat{Name: name, params: sorted, quick: quick, expression: normal, careful: careful, tree: checked.NativeRep().Expr()}, nil
 }
 
 // declare returns the environment in which params are variables.

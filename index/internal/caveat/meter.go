@@ -2,6 +2,7 @@ package caveat
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"cel.dev/cel-go/cel"
@@ -53,10 +54,29 @@ func sortedKeys(v ref.Val) ref.Val {
 }
 
 // A meter prices the guard's functions for CEL's cost tracker.
-type meter struct{}
+// It also stops an evaluation whose context has ended.
+type meter struct {
+	ctx     context.Context
+	work    uint64 // since it last asked the context
+	stopped error
+}
 
 // CallCost returns the cost of a call, or nil to leave it to CEL.
-func (meter) CallCost(function, _ string, args []ref.Val, _ ref.Val) *uint64 {
+func (m *meter) CallCost(function, _ string, args []ref.Val, _ ref.Val) *uint64 {
+	const workPerLook = 200
+	cost := priceOf(function, args)
+	if m.work++; cost != nil {
+		m.work += *cost
+	}
+	if m.work >= workPerLook {
+		if m.work, m.stopped = 0, m.ctx.Err(); m.stopped != nil {
+			return new(uint64(maxCost + 1))
+		}
+	}
+	return cost
+}
+
+func priceOf(function string, args []ref.Val) *uint64 {
 	switch function {
 	case meterValue:
 		return new(addSize(0, args[0]))

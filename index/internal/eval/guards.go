@@ -71,7 +71,7 @@ func (q *Query) judgeCaveat(g guard.Guard) ruling {
 		q.fail(errors.Join(fmt.Errorf("a stored tuple's caveat %s is corrupt", g.Caveat), err))
 		return ruling{verdict: isFalse}
 	}
-	ok, missing, err := c.Evaluate(stored, q.Context)
+	ok, missing, err := c.EvaluateContext(q.ctx, stored, q.Context)
 	q.fail(q.ctx.Err()) // a caveat can cost as much as many other steps
 	switch {
 	case err != nil:

@@ -20,8 +20,6 @@ type access struct {
 	ttl time.Duration
 }
 
-const maxQuestions = 100_000
-
 // A question is a request about one object and one subject.
 type question interface {
 	GetObject() string
@@ -67,7 +65,7 @@ func (a access) Check(ctx context.Context, r *rosettev1.CheckRequest) (*rosettev
 
 func (a access) BatchCheck(ctx context.Context, r *rosettev1.BatchCheckRequest) (*rosettev1.BatchCheckResponse, error) {
 	shared, err := service.CaveatContext(r.Context)
-	if err = cmp.Or(err, service.Within(maxQuestions, len(r.Questions), "questions")); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	queries := make([]index.Query, len(r.Questions))

@@ -1,7 +1,6 @@
 package native
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -15,11 +14,9 @@ import (
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
-const maxFilterIDs = 1_000_000
-
 func (access) Filter(ctx context.Context, r *rosettev1.FilterRequest) (*rosettev1.FilterResponse, error) {
 	q, err := listingOf(r, "")
-	if err = cmp.Or(err, service.Within(maxFilterIDs, len(r.Ids), "ids")); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	caller := service.CallerOf(ctx)

@@ -15,8 +15,8 @@ import (
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
-// A call is one request, as the log, the metrics and a trace know it. It stays on
-// the stack, and one that succeeds unwatched allocates nothing and gets no id.
+// A call is one request, as the log, the metrics and a trace know it. One that
+// succeeds unwatched allocates nothing and gets no id.
 type call struct {
 	method string
 	began  time.Time

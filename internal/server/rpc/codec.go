@@ -1,6 +1,8 @@
 package rpc
 
 import (
+	"bytes"
+
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
@@ -32,18 +34,23 @@ func (Codec) Marshal(v any) (mem.BufferSlice, error) {
 
 // Unmarshal decodes a message.
 func (Codec) Unmarshal(data mem.BufferSlice, v any) error {
+	b := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer b.Free()
+	return decode(b.ReadOnlyData(), v)
+}
+
+// decode keeps no part of its input.
+func decode(encoded []byte, v any) error {
 	if f, ok := v.(*frame); ok {
-		*f = data.Materialize()
+		*f = bytes.Clone(encoded)
 		return nil
 	}
 	// vtprotobuf recurses without a limit, and a request's context can nest.
 	// Below this size, the deepest nesting still needs only a little stack.
 	const shallow = 64 << 10
 	m, ok := v.(interface{ UnmarshalVT([]byte) error })
-	if !ok || data.Len() > shallow {
-		return standard.Unmarshal(data, v)
+	if !ok || len(encoded) > shallow {
+		return standard.Unmarshal(mem.BufferSlice{mem.SliceBuffer(encoded)}, v)
 	}
-	b := data.MaterializeToBuffer(mem.DefaultBufferPool())
-	defer b.Free()
-	return m.UnmarshalVT(b.ReadOnlyData())
+	return m.UnmarshalVT(encoded)
 }

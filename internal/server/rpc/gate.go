@@ -13,22 +13,30 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
-// NewServer returns a server whose every call passes through the service's checks,
-// and whose reads go to another node where this one cannot answer them. The tracer
-// may be nil.
-func NewServer(s *service.Service, f *Forwarder, logger *slog.Logger, registry prometheus.Registerer, tracer trace.Tracer) *grpc.Server {
-	g := gate{s, f, logger, newMetrics(registry), tracer, logger.Enabled(context.Background(), slog.LevelDebug)}
-	return grpc.NewServer(append(TransportOptions(),
-		grpc.InTapHandle(g.admit), grpc.UnaryInterceptor(g.unary), grpc.StreamInterceptor(g.stream))...)
+// A Server passes every call through the service's checks, and sends a read to another
+// node where this one cannot answer it. A service that needs no key is registered with
+// the grpc.Server inside, which takes only small requests.
+type Server struct {
+	*grpc.Server
+	gate gate
+}
+
+// NewServer returns a server. The tracer may be nil.
+func NewServer(s *service.Service, f *Forwarder, scale *weigh.Scale, logger *slog.Logger, registry prometheus.Registerer, tracer trace.Tracer) Server {
+	g := gate{s, f, scale, logger, newMetrics(registry), tracer, logger.Enabled(context.Background(), slog.LevelDebug)}
+	return Server{grpc.NewServer(append(TransportOptions(),
+		grpc.MaxRecvMsgSize(maxOpenMessageSize), grpc.InTapHandle(g.admit), grpc.StreamInterceptor(g.stream))...), g}
 }
 
 // A gate stands before every handler.
 type gate struct {
 	service   *service.Service
 	forwarder *Forwarder
+	scale     *weigh.Scale
 	logger    *slog.Logger
 	metrics   *metrics
 	tracer    trace.Tracer
@@ -63,29 +71,28 @@ func begin(ctx context.Context, caller *service.Caller, name string) error {
 	switch m := methodOf(name); {
 	case m.data:
 		return caller.Begin()
-	case m.open || name == rosettev1.ClusterService_GetStatus_FullMethodName:
+	case name == rosettev1.ClusterService_GetStatus_FullMethodName:
 		return nil
 	}
 	return caller.Node().AwaitStart(ctx)
 }
 
-func (g gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
-	ctx, c := g.open(ctx, info.FullMethod)
-	defer g.finish(ctx, &c, &err)
-	if err := begin(ctx, c.caller, c.method); err != nil {
-		return nil, err
+// contextOf returns the context for a call's handler, and the same again if the call is a read.
+func contextOf(ctx context.Context, c *call) (context.Context, *service.Reading) {
+	m := methodOf(c.method)
+	if !m.paced {
+		return ctx, nil
 	}
-	if err = service.ErrRelay; !isUpstreams(c.caller, c.method) {
-		if response, err = handler(ctx, request); err == nil {
-			return response, nil
-		}
+	reading := c.caller.Read(ctx, m.budgeted)
+	return reading, reading
+}
+
+// outcome returns a handler's error, unless it is a read that was stopped.
+func outcome(reading *service.Reading, err error) error {
+	if reading != nil && reading.Spent() != nil {
+		return reading.Spent()
 	}
-	var passed any
-	err = g.redirect(ctx, &c, err, request, func(f any) error {
-		passed = f
-		return nil
-	})
-	return passed, err
+	return err
 }
 
 // redirect sends a read where its handler's error says that it belongs.
@@ -100,35 +107,4 @@ func (g gate) redirect(ctx context.Context, c *call, err error, request any, sen
 		return relay(c.share(ctx), c.caller, c.method, only(request), send)
 	}
 	return err
-}
-
-func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
-	ctx, c := g.open(stream.Context(), info.FullMethod)
-	defer g.finish(ctx, &c, &err)
-	if err := begin(ctx, c.caller, c.method); err != nil {
-		return err
-	}
-	if c.span != nil {
-		stream = tracedStream{stream, ctx}
-	}
-	if isUpstreams(c.caller, c.method) {
-		return relay(c.share(ctx), c.caller, c.method, frames(stream), stream.SendMsg)
-	} else if info.IsClientStream {
-		return handler(server, stream)
-	}
-	// A read learns that it belongs elsewhere before it sends anything.
-	recorded := &recorder{ServerStream: stream}
-	err = handler(server, recorded)
-	return g.redirect(ctx, &c, err, recorded.request, stream.SendMsg)
-}
-
-// A recorder keeps a stream's one request.
-type recorder struct {
-	grpc.ServerStream
-	request any
-}
-
-func (r *recorder) RecvMsg(m any) error {
-	r.request = m
-	return r.ServerStream.RecvMsg(m)
 }

@@ -13,13 +13,21 @@ type method struct {
 	// data is set if it reads or writes a tenant's tuples, and so counts against
 	// the limits. Managing the node must stay possible under overload.
 	data bool
+	// A read is paced, so that it takes turns once it is long, and most are budgeted.
+	paced, budgeted bool
+	// gathers is set if it keeps all the requests of its stream until the last.
+	gathers bool
 }
 
 var (
-	reads   = method{role: cluster.Reader, data: true}
+	reads   = method{role: cluster.Reader, data: true, paced: true, budgeted: true}
 	writes  = method{role: cluster.Writer, data: true}
 	defines = method{role: cluster.Admin, data: true}
 	manages = method{role: cluster.Admin}
+	imports = method{role: cluster.Writer, data: true, gathers: true}
+	// These pass over any amount of history, and may find nothing to send.
+	watches = method{role: cluster.Reader, data: true, paced: true}
+	audits  = method{role: cluster.Admin, data: true, paced: true}
 )
 
 var methods = map[string]method{
@@ -30,10 +38,10 @@ var methods = map[string]method{
 	"/authzed.api.v1.PermissionsService/ReadRelationships":       reads,
 	"/authzed.api.v1.PermissionsService/WriteRelationships":      writes,
 	"/authzed.api.v1.PermissionsService/DeleteRelationships":     writes,
-	"/authzed.api.v1.PermissionsService/ImportBulkRelationships": writes,
+	"/authzed.api.v1.PermissionsService/ImportBulkRelationships": imports,
 	"/authzed.api.v1.SchemaService/ReadSchema":                   reads,
 	"/authzed.api.v1.SchemaService/WriteSchema":                  defines,
-	"/authzed.api.v1.WatchService/Watch":                         reads,
+	"/authzed.api.v1.WatchService/Watch":                         watches,
 
 	"/authzed.api.v1.PermissionsService/ExpandPermissionTree":    reads,
 	"/authzed.api.v1.PermissionsService/ExportBulkRelationships": reads,
@@ -49,7 +57,7 @@ var methods = map[string]method{
 	"/authzed.api.v1.ExperimentalService/ExperimentalComputablePermissions":         reads,
 	"/authzed.api.v1.ExperimentalService/ExperimentalDependentRelations":            reads,
 	"/authzed.api.v1.ExperimentalService/ExperimentalCountRelationships":            reads,
-	"/authzed.api.v1.ExperimentalService/BulkImportRelationships":                   writes,
+	"/authzed.api.v1.ExperimentalService/BulkImportRelationships":                   imports,
 	"/authzed.api.v1.ExperimentalService/ExperimentalRegisterRelationshipCounter":   defines,
 	"/authzed.api.v1.ExperimentalService/ExperimentalUnregisterRelationshipCounter": defines,
 
@@ -70,9 +78,9 @@ var methods = map[string]method{
 	"/rosette.v1.IngestService/StartIngest":       manages,
 	"/rosette.v1.IngestService/ReleaseIngest":     manages,
 	"/rosette.v1.KeyService/GetCaller":            {role: cluster.Reader},
-	"/rosette.v1.AuditService/ListAuditRecords":   defines,
-	"/rosette.v1.AuditService/DownloadAudit":      defines,
-	"/rosette.v1.AuditService/VerifyAudit":        defines,
+	"/rosette.v1.AuditService/ListAuditRecords":   audits,
+	"/rosette.v1.AuditService/DownloadAudit":      audits,
+	"/rosette.v1.AuditService/VerifyAudit":        audits,
 	"/rosette.v1.AuditService/EraseSubject":       defines,
 	"/rosette.v1.ReviewService/Simulate":          writes,
 	"/rosette.v1.ReviewService/Diff":              writes,

@@ -9,7 +9,6 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/rosette-index/rosette/internal/cluster"
@@ -70,11 +69,7 @@ func forUpstream(method string, request any) (any, error) {
 		if !zed.MayHaveDigits(*f) {
 			return request, nil
 		}
-		found, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(strings.ReplaceAll(method[1:], "/", ".")))
-		if err != nil {
-			return nil, err
-		}
-		kind, err := protoregistry.GlobalTypes.FindMessageByName(found.(protoreflect.MethodDescriptor).Input().FullName())
+		kind, err := protoregistry.GlobalTypes.FindMessageByName(inputOf(method).FullName())
 		if err != nil {
 			return nil, err
 		}

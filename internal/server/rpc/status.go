@@ -75,6 +75,7 @@ var refusals = map[index.Reason]struct {
 	service.Forbidden:        {code: codes.PermissionDenied},
 	service.RateLimited:      {code: codes.ResourceExhausted},
 	service.Overloaded:       {code: codes.ResourceExhausted},
+	service.OverBudget:       {code: codes.DeadlineExceeded},
 	service.NoKey:            {code: codes.Unauthenticated},
 	service.WrongKey:         {code: codes.PermissionDenied},
 	service.BadToken:         {code: codes.InvalidArgument},

@@ -9,7 +9,6 @@ import (
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 	rpccode "google.golang.org/genproto/googleapis/rpc/code"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 )
@@ -36,14 +35,6 @@ func endSpan(span trace.Span, code codes.Code) {
 	}
 	span.End()
 }
-
-// A tracedStream shows its handler the call's span.
-type tracedStream struct {
-	grpc.ServerStream
-	ctx context.Context
-}
-
-func (s tracedStream) Context() context.Context { return s.ctx }
 
 // Onward returns the context of a call that is made for a request, with the
 // headers that carry the request's id and trace, if it has them.

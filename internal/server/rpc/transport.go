@@ -15,6 +15,9 @@ import (
 // MaxMessageSize is the limit on one request.
 const MaxMessageSize = 64 << 20
 
+// maxOpenMessageSize is that on a request for health or reflection, which anybody may send.
+const maxOpenMessageSize = 16 << 10
+
 // TransportOptions are the settings of a node's gRPC transport.
 func TransportOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{

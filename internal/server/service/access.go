@@ -42,7 +42,9 @@ func (c *Caller) ownView(ctx context.Context, b Bound) (v index.View, err error)
 
 func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) {
 	began := time.Now()
+	c.reading.pause()
 	v, lease, err := c.service.node.View(ctx, c.tenant, b)
+	c.reading.resume()
 	c.service.metrics.waits[b.Kind].Observe(time.Since(began).Seconds())
 	traceWait(ctx, boundNames[b.Kind], began)
 	if c.leases == nil {

@@ -35,6 +35,7 @@ func (c *Caller) Follow(ctx context.Context, from index.Version, fn func(index.V
 		if err != nil {
 			return err
 		}
+		c.reading.pause()
 		select {
 		case <-ctx.Done():
 			return ctx.Err()

@@ -27,5 +27,5 @@ func (c *Caller) Impact(ctx context.Context, before index.View, after func() (in
 	if err != nil {
 		return nil, err
 	}
-	return v.Impact(ctx, before)
+	return v.Impact(c.Read(ctx, false), before)
 }

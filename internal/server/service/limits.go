@@ -3,10 +3,14 @@ package service
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/rosette-index/rosette/internal/server/fair"
 )
 
 // DefaultMaxRequests is how many requests a node has in progress before it sheds more.
@@ -18,6 +22,21 @@ type limits struct {
 	running atomic.Int64
 	shares  sync.Map // by tenant, *share
 	nobody  share    // of the tenants that do not exist
+
+	memory        int64 // of the node
+	calls, bodies *fair.Memory
+	turns         *fair.Turns
+	readTime      time.Duration
+	readCost      uint64
+}
+
+func newLimits(c Config) limits {
+	return limits{
+		max:    int64(cmp.Or(c.MaxRequests, DefaultMaxRequests)),
+		memory: c.MaxMemory, calls: fair.NewMemory(c.MaxMemory / partForCalls), bodies: fair.NewMemory(c.MaxMemory / partForBodies),
+		turns:    fair.NewTurns(runtime.GOMAXPROCS(0)),
+		readTime: cmp.Or(c.MaxReadTime, DefaultMaxReadTime), readCost: cmp.Or(c.MaxReadCost, DefaultMaxReadCost),
+	}
 }
 
 type share struct {
@@ -39,6 +58,7 @@ func (c *Caller) Begin() error {
 		}
 	}
 	c.share = s
+	l.turns.Notice(c.tenant)
 	switch mine, all := s.running.Add(1), l.running.Add(1); {
 	case mine > (l.max+1)/2:
 		return refuse(Overloaded, "the node is overloaded: tenant %q has %d requests in progress, which is its share; try again later", c.tenant, mine-1)
@@ -68,6 +88,7 @@ func (c *Caller) End() {
 		c.service.limits.running.Add(-1)
 	}
 	c.share = nil
+	c.reading.pause()
 	c.release()
 }
 

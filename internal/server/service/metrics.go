@@ -45,3 +45,21 @@ func (m *metrics) count(o *index.Outcome) {
 		m.decisions[o.Access].Inc()
 	}
 }
+
+// report adds the metrics of what waits for memory and for the cores.
+func (l *limits) report(registry prometheus.Registerer) {
+	gauge := func(name, help string, value func() int64) {
+		promauto.With(registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(value()) })
+	}
+	gauge("rosette_request_memory_bytes", "Memory that large requests in progress hold.", func() int64 {
+		calls, _ := l.calls.Usage()
+		bodies, _ := l.bodies.Usage()
+		return calls + bodies
+	})
+	gauge("rosette_requests_awaiting_memory", "Large requests that wait to be read or decoded.", func() int64 {
+		_, calls := l.calls.Usage()
+		_, bodies := l.bodies.Usage()
+		return int64(calls + bodies)
+	})
+	gauge("rosette_reads_awaiting_turn", "Long reads that wait for a core.", func() int64 { return int64(l.turns.Waiting()) })
+}

@@ -10,6 +10,7 @@ import (
 	"crypto/subtle"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -37,7 +38,10 @@ type Service struct {
 // Config describes a service.
 type Config struct {
 	RootKey     string
-	MaxRequests int     // in progress at once
+	MaxRequests int   // in progress at once
+	MaxMemory   int64 // of the node, of which requests may have a part
+	MaxReadTime time.Duration
+	MaxReadCost uint64
 	AuditSample float64 // the share of the decisions that are not sensitive to record
 	Logger      *slog.Logger
 	Registry    prometheus.Registerer
@@ -47,9 +51,10 @@ type Config struct {
 func New(node *cluster.Node, c Config) *Service {
 	s := &Service{
 		node: node, rootKey: sha256.Sum256([]byte(c.RootKey)), auditSample: c.AuditSample, draining: make(chan struct{}),
-		limits: limits{max: int64(cmp.Or(c.MaxRequests, DefaultMaxRequests))}, metrics: newMetrics(c.Registry),
+		limits: newLimits(c), metrics: newMetrics(c.Registry),
 		comparisons: make(chan struct{}, maxComparisons),
 	}
+	s.limits.report(c.Registry)
 	s.decisions = audit.NewQueue(s.writeDecisions, c.Logger, c.Registry)
 	return s
 }
@@ -72,6 +77,8 @@ type Caller struct {
 	share  *share // of the node's capacity, between Begin and End
 	leases []cluster.Lease
 	lease  [1]cluster.Lease // room for the usual one
+
+	reading Reading
 }
 
 // Authenticate returns the caller of a request, given the values of its

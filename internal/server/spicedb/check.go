@@ -14,10 +14,7 @@ import (
 	"github.com/rosette-index/rosette/internal/zed"
 )
 
-const (
-	maxBulkChecks   = 100_000
-	maxTracedChecks = 1000
-)
+const maxTracedChecks = 1000
 
 var permissionships = [...]v1.CheckPermissionResponse_Permissionship{
 	index.Denied:      v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION,
@@ -71,9 +68,7 @@ func (permissions) CheckPermission(ctx context.Context, r *v1.CheckPermissionReq
 }
 
 func (permissions) CheckBulkPermissions(ctx context.Context, r *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
-	if err := service.Within(maxBulkChecks, len(r.Items), "checks"); err != nil {
-		return nil, tooMany(err, v1.ErrorReason_ERROR_REASON_TOO_MANY_CHECKS_IN_REQUEST, "check_count", len(r.Items), "maximum_checks_allowed", maxBulkChecks)
-	} else if r.WithTracing && len(r.Items) > maxTracedChecks {
+	if r.WithTracing && len(r.Items) > maxTracedChecks {
 		return nil, service.Within(maxTracedChecks, len(r.Items), "checks with tracing")
 	}
 	queries := make([]index.Query, len(r.Items))

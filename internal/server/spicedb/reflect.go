@@ -8,10 +8,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/server/service"
 )
-
-const maxSchemaFilters = 1000
 
 func (schemas) ReflectSchema(ctx context.Context, r *v1.ReflectSchemaRequest) (*v1.ReflectSchemaResponse, error) {
 	s, err := selectionOf(r.OptionalFilters)
@@ -54,9 +51,6 @@ type prefixes []memberName
 
 func selectionOf(filters []*v1.ReflectionSchemaFilter) (selection, error) {
 	s := selection{everything: len(filters) == 0}
-	if err := service.Within(maxSchemaFilters, len(filters), "filters"); err != nil {
-		return s, err
-	}
 	for _, f := range filters {
 		definition, caveat := f.GetOptionalDefinitionNameFilter(), f.GetOptionalCaveatNameFilter()
 		relation, permission := f.GetOptionalRelationNameFilter(), f.GetOptionalPermissionNameFilter()

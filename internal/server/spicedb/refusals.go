@@ -75,8 +75,6 @@ func (d detailedWrites) WriteRelationships(ctx context.Context, r *v1.WriteRelat
 	response, err := d.permissions.WriteRelationships(ctx, r)
 	if reasonOf(err) != index.OverLimit {
 		return response, preconditionRefusal(r.OptionalPreconditions, err)
-	} else if n := len(r.Updates); n > maxWriteUpdates {
-		return nil, tooMany(err, v1.ErrorReason_ERROR_REASON_TOO_MANY_UPDATES_IN_REQUEST, "update_count", n, "maximum_updates_allowed", maxWriteUpdates)
 	}
 	for _, u := range r.Updates {
 		if size := u.GetRelationship().GetOptionalCaveat().SizeVT(); size > index.MaxContextSize {
@@ -103,12 +101,7 @@ func (d detailedWrites) DeleteRelationships(ctx context.Context, r *v1.DeleteRel
 }
 
 func preconditionRefusal(given []*v1.Precondition, err error) error {
-	switch e, ok := errors.AsType[*index.Error](err); {
-	case ok && e.Reason == index.OverLimit && len(given) > index.MaxPreconditions:
-		// The limit's key is the one that SpiceDB sends, and not the one that it documents.
-		return tooMany(err, v1.ErrorReason_ERROR_REASON_TOO_MANY_PRECONDITIONS_IN_REQUEST,
-			"precondition_count", len(given), "maximum_updates_allowed", index.MaxPreconditions)
-	case ok && e.Precondition > 0 && e.Precondition <= len(given):
+	if e, ok := errors.AsType[*index.Error](err); ok && e.Precondition > 0 && e.Precondition <= len(given) {
 		failed := given[e.Precondition-1]
 		metadata := filterMetadata("precondition_", failed.Filter)
 		metadata["precondition_operation"] = failed.Operation.String()

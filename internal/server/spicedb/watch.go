@@ -17,10 +17,7 @@ type watches struct {
 	v1.UnimplementedWatchServiceServer
 }
 
-const (
-	maxWatchFilters = 1000
-	maxWatchBytes   = 2 << 20 // of a response; clients take 4 MiB unless told otherwise
-)
+const maxWatchBytes = 2 << 20 // of a response; clients take 4 MiB unless told otherwise
 
 // A watch is one call.
 type watch struct {
@@ -59,9 +56,6 @@ func (watches) Watch(r *v1.WatchRequest, stream v1.WatchService_WatchServer) err
 func (w *watch) readFilters(ctx context.Context, r *v1.WatchRequest, view index.View) error {
 	if len(r.OptionalObjectTypes) > 0 && len(r.OptionalRelationshipFilters) > 0 {
 		return service.Malformed("give object types or filters, and not both")
-	}
-	if err := service.Within(maxWatchFilters, len(r.OptionalObjectTypes)+len(r.OptionalRelationshipFilters), "filters"); err != nil {
-		return err
 	}
 	for _, name := range r.OptionalObjectTypes {
 		w.filters = append(w.filters, index.Filter{Type: name})

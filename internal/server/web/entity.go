@@ -5,6 +5,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 	"github.com/rosette-index/rosette/internal/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
@@ -42,9 +43,29 @@ func consistencyOf(text string) *rosettev1.Consistency {
 }
 
 func structOf(values map[string]any) (*structpb.Struct, error) {
+	// Weighing lets that of one of many evaluations through, since it fails that one alone.
+	if countValues(values) > weigh.MaxValues {
+		return nil, service.Within(index.MaxContextSize, weigh.MaxValues+1, "bytes in a context")
+	}
 	s, err := zed.ContextOf(values)
 	if err != nil {
 		return nil, service.Malformed("context: %v", err)
 	}
 	return s, nil
+}
+
+// countValues counts a JSON value and all that is in it.
+func countValues(v any) int {
+	n := 1
+	switch v := v.(type) {
+	case map[string]any:
+		for _, part := range v {
+			n += countValues(part)
+		}
+	case []any:
+		for _, part := range v {
+			n += countValues(part)
+		}
+	}
+	return n
 }

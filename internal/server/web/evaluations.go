@@ -12,7 +12,11 @@ import (
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
-const maxEvaluations = 1000
+const (
+	maxEvaluations = 1000
+	// A message can take so many times its size in memory, if it is mostly a context.
+	contextWeight = 24
+)
 
 // An evaluationsRequest's own inquiry has the defaults for those in its list.
 type evaluationsRequest struct {
@@ -39,7 +43,7 @@ func (a api) evaluations(c call, r *evaluationsRequest) (any, error) {
 		return nil, service.Malformed("evaluations_semantic %.100q is not one of AuthZEN's", r.Options.Semantic)
 	}
 	ctx, err := c.context("")
-	if err = cmp.Or(err, service.Within(maxEvaluations, len(r.Evaluations), "evaluations")); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	// The defaults are copied for each evaluation, so their limit is checked once.
@@ -55,7 +59,7 @@ func (a api) evaluations(c call, r *evaluationsRequest) (any, error) {
 		}
 		r.Evaluations[i] = inquiry{cmp.Or(q.Subject, r.Subject), cmp.Or(q.Resource, r.Resource), cmp.Or(q.Action, r.Action), q.Context}
 	}
-	outcomes, err := a.together(ctx, r.Evaluations, c.consistency())
+	outcomes, err := a.together(ctx, c, r.Evaluations, c.consistency())
 	if err != nil && isBadRequest(err) {
 		outcomes, err = a.singly(ctx, r.Evaluations, c.consistency())
 	}
@@ -71,12 +75,15 @@ func isBadRequest(err error) bool {
 }
 
 // together answers with one call, which fails if any inquiry is at fault.
-func (a api) together(ctx context.Context, inquiries []inquiry, bound *rosettev1.Consistency) (outcomes []outcome, err error) {
+func (a api) together(ctx context.Context, c call, inquiries []inquiry, bound *rosettev1.Consistency) (outcomes []outcome, err error) {
 	request, size := &rosettev1.BatchCheckRequest{Consistency: bound}, 0
 	for _, q := range inquiries {
 		question, err := q.question(needs{true, true, true})
-		size += proto.Size(question) // the defaults count once for each
+		own := proto.Size(question) // the defaults count once for each
+		size += own
 		if err = cmp.Or(err, service.Within(maxBodySize, size, "bytes")); err != nil {
+			return nil, err
+		} else if err := c.take(contextWeight * int64(own)); err != nil {
 			return nil, err
 		}
 		request.Questions = append(request.Questions, question)

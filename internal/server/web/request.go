@@ -16,17 +16,17 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 )
 
 const maxBodySize = 16 << 20
 
 // A dialect is how a route reads bodies and writes refusals.
 type dialect struct {
+	weigh.Form
 	fail     func(http.ResponseWriter, error)
 	sequence bool // a body is any number of JSON values
 }
-
-var plain = dialect{fail: fail}
 
 // errBodyTooLarge is the one refusal whose HTTP status does not follow from its code.
 var errBodyTooLarge error = &index.Error{Reason: index.OverLimit, Message: fmt.Sprintf("the body is over the limit of %d bytes", maxBodySize)}
@@ -48,7 +48,8 @@ func (d dialect) check(body []byte) error {
 // parsers could read differently.
 func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader)); err != nil {
+		caller, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader))
+		if err != nil {
 			d.fail(w, err)
 			return
 		}
@@ -58,19 +59,13 @@ func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 				r.Header.Set(name, url.PathEscape(service.Unescape(text)))
 			}
 		}
-		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodySize))
-		if _, over := errors.AsType[*http.MaxBytesError](err); over {
-			d.fail(w, errBodyTooLarge)
+		b := &body{hold: caller.BodyHold()}
+		defer b.hold.Release()
+		if err := b.fill(w, r, d); err != nil {
+			d.fail(w, err)
 			return
 		}
-		if err == nil && len(body) > 0 {
-			err = d.check(body)
-		}
-		if err != nil {
-			d.fail(w, service.Malformed("the body is not valid JSON: %v", err))
-			return
-		}
-		r.Body = io.NopCloser(bytes.NewReader(body))
+		r.Body = b
 		next.ServeHTTP(w, r)
 	})
 }
@@ -80,6 +75,9 @@ var strict, lenient = json.RejectUnknownMembers(true), json.RejectUnknownMembers
 
 // A call is an HTTP request on its way to the gRPC server.
 type call struct{ *http.Request }
+
+// take adds to the memory that the request holds.
+func (c call) take(n int64) error { return c.Body.(*body).hold.Take(c.Context(), n) }
 
 // context carries who makes the request and for which tenant, and any tenant that its body names.
 func (c call) context(tenant string) (context.Context, error) {

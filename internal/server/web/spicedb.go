@@ -15,13 +15,14 @@ import (
 
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 )
 
 var spiceDBFormat = protojson.MarshalOptions{EmitUnpopulated: true}
 
 // registerSpiceDB adds SpiceDB's routes. Each is added by its full path, since
 // they share /v1/ with rosette.v1's, whose errors have another form.
-func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Service) error {
+func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Service, form weigh.Form) error {
 	ctx, routes := context.Background(), newGateway(spiceDBFormat, runtime.WithErrorHandler(
 		func(ctx context.Context, mux *runtime.ServeMux, m runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error) {
 			identifyFailure(w, err)
@@ -34,7 +35,7 @@ func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Servi
 		for methods, i := file.Services().Get(0).Methods(), 0; i < methods.Len(); i++ {
 			m := methods.Get(i)
 			rule := proto.GetExtension(m.Options(), annotations.E_Http).(*annotations.HttpRule)
-			mux.Handle(rule.GetPost(), guard(s, dialect{fail: failAsSpiceDB(m), sequence: m.IsStreamingClient()}, routes))
+			mux.Handle(rule.GetPost(), guard(s, dialect{Form: form, fail: failAsSpiceDB(m), sequence: m.IsStreamingClient()}, routes))
 		}
 	}
 	return errors.Join(

@@ -20,9 +20,11 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/rosette-index/rosette/internal/server/native"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	gateway "github.com/rosette-index/rosette/internal/server/web/gateway/rosette/v1"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -43,12 +45,20 @@ func (a api) routes() map[string]http.Handler {
 	}
 }
 
+// formOf returns how the bodies of one of those routes are weighed.
+func formOf(route string) weigh.Form {
+	return weigh.Form{Lenient: strings.HasPrefix(route, "POST /access/"), Lists: map[string]weigh.Lists{
+		"POST /v1/authorize/batch":    {"checks": {Most: native.MaxQuestions, What: "checks"}},
+		"POST /access/v1/evaluations": {"evaluations": {Most: maxEvaluations, What: "evaluations"}},
+	}[route]}
+}
+
 // DecisionRoutes returns the routes that take a key and are not in the OpenAPI file.
 func DecisionRoutes() []string { return slices.Sorted(maps.Keys(api{}.routes())) }
 
 // Register adds the routes, given a way to reach the gRPC server. It returns the
 // connection, to close after the last request.
-func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), s *service.Service) (io.Closer, error) {
+func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), s *service.Service, scale *weigh.Scale) (io.Closer, error) {
 	conn, err := grpc.NewClient("passthrough:///node",
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return dial(ctx) }),
 		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithIdleTimeout(0),
@@ -58,16 +68,17 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	if err != nil {
 		return nil, err
 	}
-	native, err := transcoder(conn)
+	form := weigh.Form{Lists: scale.Lists()}
+	generated, err := transcoder(conn)
 	if err == nil {
-		err = registerSpiceDB(mux, conn, s)
+		err = registerSpiceDB(mux, conn, s, form)
 	}
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	mux.Handle("/v1/", guard(s, plain, native))
+	mux.Handle("/v1/", guard(s, dialect{Form: form, fail: fail}, generated))
 	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
-		mux.Handle(pattern, guard(s, plain, handler))
+		mux.Handle(pattern, guard(s, dialect{Form: formOf(pattern), fail: fail}, handler))
 	}
 	mux.Handle("GET /debug/pprof/", profiles(s))
 	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)

@@ -1,0 +1,63 @@
+package web
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+
+	"github.com/rosette-index/rosette/internal/server/service"
+)
+
+// A body is one that has been read, and the memory that its request holds.
+type body struct {
+	bytes.Reader
+	hold service.Hold
+}
+
+func (*body) Close() error { return nil }
+
+// fill reads a request's body, and checks it. Each piece gets memory before it is read,
+// and the whole is weighed before it is decoded.
+func (b *body) fill(w http.ResponseWriter, r *http.Request, d dialect) error {
+	text, err := b.read(r.Context(), http.MaxBytesReader(w, r.Body, maxBodySize), r.ContentLength)
+	if err != nil {
+		return err
+	}
+	weight, err := d.JSON(text)
+	if err == nil {
+		err = b.hold.Take(r.Context(), weight)
+	}
+	if err != nil || len(text) == 0 {
+		return err
+	} else if err := d.check(text); err != nil {
+		return notJSON(err)
+	}
+	b.Reset(text)
+	return nil
+}
+
+func notJSON(err error) error { return service.Malformed("the body is not valid JSON: %v", err) }
+
+// read is given the length that the request declares, or -1.
+func (b *body) read(ctx context.Context, r io.Reader, length int64) (text []byte, err error) {
+	for piece := int(min(max(length, 511), maxBodySize)) + 1; err == nil; piece = min(len(text), maxBodySize+1-len(text)) {
+		if len(text) == cap(text) {
+			if err := b.hold.Take(ctx, int64(piece)); err != nil {
+				return nil, err
+			}
+			text = slices.Grow(text, piece)
+		}
+		var n int
+		n, err = r.Read(text[len(text):cap(text)])
+		text = text[:len(text)+n]
+	}
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, errBodyTooLarge
+	} else if !errors.Is(err, io.EOF) {
+		return nil, notJSON(err)
+	}
+	return text, nil
+}
