@@ -96,8 +96,8 @@ func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing [
 	return c.EvaluateContext(context.Background(), stored, request)
 }
 
-// EvaluateContext is Evaluate, but fails soon after ctx has ended. If ctx has a method
-// SpendOnCaveat(uint64), that is told the cost.
+// EvaluateContext is Evaluate for a request. If ctx has a method SpendOnCaveat(uint64),
+// that is told the cost, and the evaluation fails soon after ctx has ended.
 func (c *Caveat) EvaluateContext(ctx context.Context, stored, request map[string]any) (holds bool, missing []string, err error) {
 	b, err := c.bind(stored, request)
 	if err != nil {

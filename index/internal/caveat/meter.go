@@ -2,7 +2,6 @@ package caveat
 
 import (
 	"cmp"
-	"context"
 	"slices"
 
 	"cel.dev/cel-go/cel"
@@ -54,10 +53,10 @@ func sortedKeys(v ref.Val) ref.Val {
 }
 
 // A meter prices the guard's functions for CEL's cost tracker.
-// It also stops an evaluation whose context has ended.
+// It also stops an evaluation whose budget has ended.
 type meter struct {
-	ctx     context.Context
-	work    uint64 // since it last asked the context
+	budget  budget // nil for none
+	work    uint64 // since it last asked the budget
 	stopped error
 }
 
@@ -68,8 +67,8 @@ func (m *meter) CallCost(function, _ string, args []ref.Val, _ ref.Val) *uint64 
 	if m.work++; cost != nil {
 		m.work += *cost
 	}
-	if m.work >= workPerLook {
-		if m.work, m.stopped = 0, m.ctx.Err(); m.stopped != nil {
+	if m.work >= workPerLook && m.budget != nil {
+		if m.work, m.stopped = 0, m.budget.Err(); m.stopped != nil {
 			return new(uint64(maxCost + 1))
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"cel.dev/cel-go/common/types/ref"
 )
 
-// A program evaluates an expression, and asks a context for its Err as it goes. One
+// A program evaluates an expression, and asks a budget for its Err as it goes. One
 // evaluation can take a tenth of a second, which is too long not to.
 //
 // CEL calls back only to price a step, and to a meter that is fixed when it plans the
@@ -44,7 +44,10 @@ func (p *program) put(own *planned) {
 }
 
 // A budget is a context that limits what all the caveats of a request may cost.
-type budget interface{ SpendOnCaveat(cost uint64) }
+type budget interface {
+	Err() error
+	SpendOnCaveat(cost uint64)
+}
 
 func (p *program) eval(ctx context.Context, vars cel.PartialActivation) (ref.Val, *cel.EvalDetails, error) {
 	own, err := p.take()
@@ -52,14 +55,14 @@ func (p *program) eval(ctx context.Context, vars cel.PartialActivation) (ref.Val
 		return nil, nil, err
 	}
 	defer p.put(own)
-	own.ctx = ctx
+	own.budget, _ = ctx.(budget)
 	result, details, err := own.Eval(vars)
 	if own.stopped != nil {
 		return nil, nil, own.stopped
 	}
-	if b, ok := ctx.(budget); ok {
+	if own.budget != nil {
 		if cost := details.ActualCost(); cost != nil {
-			b.SpendOnCaveat(*cost)
+			own.budget.SpendOnCaveat(*cost)
 		}
 	}
 	return result, details, err
