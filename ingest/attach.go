@@ -36,29 +36,62 @@ func replaced(format string, args ...any) error {
 type extent struct {
 	layout      topic.Layout
 	first, last []int64
+	faults      []error // by partition: why its offsets are not known
 }
 
-func (f *Feed) extent(ctx context.Context) (e extent, err error) {
+func (e extent) has(partition int32) bool { return e.faults[partition] == nil }
+
+// survey returns the extent of as many partitions as answer.
+func (f *Feed) survey(ctx context.Context) (e extent, err error) {
 	if f.topic == nil {
 		return e, errNoKafka
 	}
 	if e.layout, err = f.topic.Layout(ctx); err != nil {
 		return e, err
 	}
-	if e.first, err = f.topic.Offsets(ctx, e.layout, topic.First); err != nil {
-		return e, err
+	e.first, e.faults = f.topic.Offsets(ctx, e.layout, topic.First)
+	last, faults := f.topic.Offsets(ctx, e.layout.Where(e.has), topic.Last)
+	for i, fault := range faults {
+		e.faults[i] = cmp.Or(e.faults[i], fault)
 	}
-	e.last, err = f.topic.Offsets(ctx, e.layout, topic.Last)
-	return e, err
+	e.last = last
+	return e, nil
+}
+
+// extent returns that of every partition.
+func (f *Feed) extent(ctx context.Context) (extent, error) {
+	e, err := f.survey(ctx)
+	return e, cmp.Or(err, cmp.Or(e.faults...))
+}
+
+// suffices reports whether the partitions that answer can show that the topic is the
+// one that was read. A topic that has just been made again may lack some leaders.
+func (e extent) suffices(p *progress) bool {
+	if p.Source == 0 || p.Replaced || !slices.Contains(e.faults, nil) {
+		return false
+	}
+	var hidden bool
+	for i, c := range p.Cursors[:min(len(p.Cursors), len(e.layout))] {
+		if !e.has(int32(i)) {
+			hidden = hidden || c.Next > 0
+		} else if c.Mark != nil && c.Mark.Offset >= e.first[i] {
+			return true
+		}
+	}
+	return !hidden
 }
 
 // attach makes sure that the topic continues from the cursors, and gives
 // cursors to the partitions that have none.
-func (f *Feed) attach(ctx context.Context) (layout topic.Layout, cursors []cursor, err error) {
+func (f *Feed) attach(ctx context.Context) (e extent, cursors []cursor, err error) {
 	err = f.change(func(p *progress) error {
-		e, err := f.extent(ctx)
-		if err != nil {
+		if e, err = f.survey(ctx); err != nil {
 			return err
+		}
+		f.health.sighted(e.last)
+		partial := cmp.Or(e.faults...)
+		if partial != nil && !e.suffices(p) {
+			return partial
 		}
 		known := len(p.Cursors)
 		if p.Source == 0 {
@@ -67,7 +100,13 @@ func (f *Feed) attach(ctx context.Context) (layout topic.Layout, cursors []curso
 		for len(p.Cursors) < len(e.layout) {
 			p.Cursors = append(p.Cursors, cursor{})
 		}
-		layout, cursors = e.layout, p.Cursors
+		cursors = p.Cursors
+		changed := len(p.Cursors) > known || p.Replaced
+		for i, last := range e.last {
+			if c := &p.Cursors[i]; c.Suspect == unknownEnd && last >= 0 {
+				c.Suspect, changed = last, true
+			}
+		}
 		err = f.verify(ctx, p, e)
 		switch loss, lost := errors.AsType[*lossError](err); {
 		case lost && loss.replaced && !p.Replaced:
@@ -77,13 +116,13 @@ func (f *Feed) attach(ctx context.Context) (layout topic.Layout, cursors []curso
 			return err
 		case f.compacted(ctx):
 			return cmp.Or(f.distrust(ctx, p, e), errCompacted)
-		case len(p.Cursors) == known && !p.Replaced:
+		case !changed:
 			return nil
 		}
 		p.Replaced = false
 		return f.commit(ctx, p)
 	})
-	return layout, cursors, err
+	return e, cursors, err
 }
 
 // begin points the progress at the beginning of a new topic.
@@ -105,7 +144,9 @@ func (f *Feed) verify(ctx context.Context, p *progress, e extent) error {
 		return replaced("it has %d partitions, and had %d", len(e.layout), len(p.Cursors))
 	}
 	for i, c := range p.Cursors {
-		if c.Next > e.last[i] {
+		if !e.has(int32(i)) {
+			continue
+		} else if c.Next > e.last[i] {
 			return replaced("partition %d ends at offset %d, and had been read up to %d", i, e.last[i], c.Next)
 		}
 		if c.Mark == nil || c.Mark.Offset < e.first[i] {
@@ -119,7 +160,7 @@ func (f *Feed) verify(ctx context.Context, p *progress, e extent) error {
 		}
 	}
 	for i, c := range p.Cursors {
-		if c.Next < e.first[i] {
+		if e.has(int32(i)) && c.Next < e.first[i] {
 			return &lossError{what: fmt.Sprintf("offsets %d to %d of partition %d expired before they were read", c.Next, e.first[i]-1, i)}
 		}
 	}

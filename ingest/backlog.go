@@ -30,7 +30,8 @@ func (s *session) tend(ctx context.Context) error {
 	}
 	var candidates, able []string
 	for tenant, b := range p.Backlogs {
-		if b.Halt == nil && len(p.behind(b)) > 0 {
+		behind := p.behind(b)
+		if b.Halt == nil && len(behind) > 0 && !slices.ContainsFunc(behind, s.leavesOut) {
 			candidates = append(candidates, tenant)
 		}
 	}
@@ -62,8 +63,16 @@ func (s *session) tend(ctx context.Context) error {
 	slices.Sort(able)
 	i, _ := slices.BinarySearch(able, s.turn+"\x00")
 	s.turn = able[i%len(able)]
-	defer s.nudge()
-	return s.catchUp(ctx, s.turn)
+	err = s.catchUp(ctx, s.turn)
+	if _, throttled := errors.AsType[*topic.ThrottledError](err); throttled {
+		return nil // the readers bring something at each poll, and then it is tried again
+	}
+	s.nudge()
+	return err
+}
+
+func (s *session) leavesOut(partition int32) bool {
+	return int(partition) >= len(s.layout) || s.layout[partition] == ""
 }
 
 // blockage returns the halt that a tenant is heading for, if every record that

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,8 +46,8 @@ func (f *Feed) Disputes(tenant string, sequence uint64) bool {
 	return b != nil && b.Halt != nil && b.Halt.Kind == HaltReused && b.Halt.Sequence <= sequence
 }
 
-// Fault returns why the feed is not reading, or nil.
-func (f *Feed) Fault() error { return f.health.fault() }
+// Fault returns why the feed is not reading every partition, or nil.
+func (f *Feed) Fault() error { return cmp.Or(f.health.fault(), f.health.partialFault()) }
 
 // Starting reports whether the feed is running, and is yet to succeed or to fail.
 func (f *Feed) Starting() bool { return errors.Is(f.health.fault(), errStarting) }
@@ -56,10 +57,13 @@ func (f *Feed) Starting() bool { return errors.Is(f.health.fault(), errStarting)
 // It is zero if there has been none.
 func (f *Feed) Synced(tenant string) time.Time {
 	// The time is read first, since the progress is then at least as new.
-	synced := f.health.syncedAt()
+	synced, o := f.health.syncedAt(), f.health.outage.Load()
 	p, err := f.progress()
 	if err != nil || p.lost(tenant) {
 		return time.Time{}
+	}
+	if o != nil && o.synced.After(synced) && !f.needs(p, tenant, o.partitions, len(p.Cursors)) {
+		synced = o.synced
 	}
 	if b := p.Backlogs[tenant]; b != nil {
 		for _, partition := range p.behind(b) {
@@ -89,8 +93,12 @@ func (f *Feed) At(v index.View, at Position) (index.View, error) {
 	return v.AtRecord(at.Partition, at.Offset)
 }
 
-// ends are where each partition ended, and how far it could be read.
-type ends struct{ last, stable []int64 }
+// ends are where each partition ended, and how far it could be read, or why
+// that is not known.
+type ends struct {
+	last, stable []int64
+	faults       []error
+}
 
 func (f *Feed) askEnds(ctx context.Context) (e ends, err error) {
 	p, err := f.progress()
@@ -101,20 +109,26 @@ func (f *Feed) askEnds(ctx context.Context) (e ends, err error) {
 	if err != nil {
 		return e, err
 	}
-	if e.last, err = f.topic.Offsets(ctx, layout, topic.Last); err != nil {
-		return e, err
-	}
+	// A broker that is known not to answer must not keep every read waiting.
+	layout = layout.Where(func(partition int32) bool { return f.health.unread(partition) == nil })
+	e.last, e.faults = f.topic.Offsets(ctx, layout, topic.Last)
 	caughtUp := len(e.last) == len(p.Cursors)
 	for i, c := range p.Cursors {
-		if i >= len(e.last) || e.last[i] < c.Next {
+		if i < len(e.last) && e.faults[i] != nil {
+			continue
+		} else if i >= len(e.last) || e.last[i] < c.Next {
 			return e, errors.New("the topic is shorter than what has been read of it")
 		}
 		caughtUp = caughtUp && e.last[i] == c.Next
 	}
 	if e.stable = e.last; !caughtUp {
-		e.stable, err = f.topic.Offsets(ctx, layout, topic.Stable)
+		var faults []error
+		e.stable, faults = f.topic.Offsets(ctx, layout.Where(func(partition int32) bool { return e.faults[partition] == nil }), topic.Stable)
+		for i, fault := range faults {
+			e.faults[i] = cmp.Or(e.faults[i], fault)
+		}
 	}
-	return e, err
+	return e, nil
 }
 
 // commitGrace is how long a transaction that looks open is given to turn out
@@ -135,9 +149,20 @@ func (f *Feed) Committed(ctx context.Context, tenant string) ([]Position, error)
 	if err != nil {
 		return nil, err
 	}
+	p, err := f.progress()
+	if err != nil {
+		return nil, err
+	}
 	deadline := time.Now().Add(commitGrace)
 	var positions []Position
 	for i, end := range e.last {
+		if fault := e.faults[i]; fault != nil {
+			// Until the feed has found the partition out itself, the topic may be gone altogether.
+			if unread := f.health.unread(int32(i)); unread == nil || f.needs(p, tenant, []int32{int32(i)}, len(e.last)) {
+				return nil, cmp.Or(unread, fault)
+			}
+			continue
+		}
 		if e.stable[i] < end {
 			held, err := f.isHeld(ctx, tenant, topic.Position{Partition: int32(i), Offset: e.stable[i]}, end, deadline)
 			if err != nil {
@@ -161,10 +186,8 @@ func (f *Feed) isHeld(ctx context.Context, tenant string, from topic.Position, e
 		if err != nil || !open || time.Now().After(deadline) {
 			return committed, err
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return false, ctx.Err()
+		if err := sleep(ctx, pause); err != nil {
+			return false, err
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 )
 
@@ -37,16 +38,16 @@ func (f *Feed) compacted(ctx context.Context) bool {
 func (s *session) watchCompaction(ctx context.Context) error {
 	const interval = 10 * time.Second
 	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(interval):
-		}
-		if s.compacted(ctx) {
+		if err := sleep(ctx, interval); err != nil {
+			return err
+		} else if s.compacted(ctx) {
 			return errStartOver
 		}
 	}
 }
+
+// unknownEnd stands as the end of a partition that could not be reached, until it can.
+const unknownEnd = math.MaxInt64
 
 // distrust records that compaction may have taken any record that the topic has had.
 // It keeps a tenant's last, so sequences will show the loss as a gap. Nothing will
@@ -54,6 +55,9 @@ func (s *session) watchCompaction(ctx context.Context) error {
 func (f *Feed) distrust(ctx context.Context, p *progress, e extent) error {
 	var changed bool
 	for i, last := range e.last {
+		if !e.has(int32(i)) {
+			last = unknownEnd
+		}
 		changed = changed || p.Cursors[i].Suspect != last
 		p.Cursors[i].Suspect = last
 	}

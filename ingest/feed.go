@@ -91,7 +91,7 @@ func NewFeed(k Kafka, sink Sink, logger *slog.Logger) (*Feed, error) {
 	f := &Feed{sink: sink, logger: cmp.Or(logger, slog.Default()), wake: make(chan struct{}, 1)}
 	f.ends.Func, f.ends.Timeout = f.askEnds, 5*time.Second
 	f.health.heartbeats = k.Heartbeats
-	if len(k.Brokers) == 0 && k.Topic == "" && !k.Heartbeats {
+	if !k.given() {
 		f.health.fail(errNoKafka)
 		return f, nil
 	}
@@ -125,7 +125,6 @@ func (f *Feed) Run(ctx context.Context) {
 		if f.health.fail(err) {
 			f.logger.Error("the feed has stopped reading", "topic", f.topic.Name, "error", err)
 		}
-		f.topic.Disconnect()
 		select {
 		case <-ctx.Done():
 		case <-f.wake:

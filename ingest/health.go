@@ -22,12 +22,15 @@ type health struct {
 	synced atomic.Pointer[time.Time]
 	// With heartbeats, synced is also no later than the last in any partition.
 	heartbeats bool
+	// outage is the same for the partitions that were not out, when some last were.
+	outage atomic.Pointer[outage]
 
 	mu         sync.Mutex
 	reading    bool
 	trouble    error // why it is not reading, if it has tried
 	partitions []partitionHealth
 	compaction compaction
+	throttle   time.Time // when the last that a broker asked for ends
 }
 
 type partitionHealth struct {
@@ -35,6 +38,8 @@ type partitionHealth struct {
 	synced time.Time
 	goal   sighting // the oldest that the cursor has not reached
 	pulse  pulse    // of the records before the cursor
+	fault  error    // why the session does not read it
+	out    bool
 }
 
 // A sighting is where a partition ended at some time.
@@ -49,13 +54,37 @@ func (h *health) start() {
 	h.trouble = nil
 }
 
-// resume reports whether the feed had been in trouble.
-func (h *health) resume(partitions int) bool {
+// sighted notes where the partitions end, but for those whose end is negative.
+func (h *health) sighted(ends []int64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	troubled := h.trouble != nil
-	h.reading, h.trouble, h.partitions = true, nil, make([]partitionHealth, partitions)
-	return troubled
+	old := h.partitions
+	h.partitions = make([]partitionHealth, len(ends))
+	copy(h.partitions, old)
+	for i, end := range ends {
+		if end >= 0 {
+			h.partitions[i].end = end
+		}
+	}
+}
+
+// resume takes a fault or nil for each partition that was just sighted, and reports
+// whether that is other than how the feed was doing.
+func (h *health) resume(faults []error) (news bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	news, h.reading, h.trouble = h.trouble != nil, true, nil
+	for i, old := range h.partitions {
+		news = news || (old.fault == nil) != (faults[i] == nil)
+		h.partitions[i] = partitionHealth{end: old.end, fault: faults[i], out: old.out || faults[i] != nil}
+	}
+	return news
+}
+
+func (h *health) throttled(wait time.Duration) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.throttle = time.Now().Add(wait)
 }
 
 // fail reports whether the trouble is worth another line in the log.
@@ -94,14 +123,23 @@ func (h *health) passed(stretches []*stretch) {
 		if s.Next >= s.End {
 			p.synced = s.Asked
 		}
+		p.out = p.out && s.Asked.Sub(p.synced) > lapse
 	}
-	synced := slices.MinFunc(h.partitions, func(a, b partitionHealth) int { return a.synced.Compare(b.synced) }).synced
-	for _, p := range h.partitions {
-		if h.heartbeats && p.pulse.last.Before(synced) {
-			synced = p.pulse.last
+	var out []int32
+	var all, others []time.Time
+	for i, p := range h.partitions {
+		if h.heartbeats && p.pulse.last.Before(p.synced) {
+			p.synced = p.pulse.last
+		}
+		if all = append(all, p.synced); p.out {
+			out = append(out, int32(i))
+		} else {
+			others = append(others, p.synced)
 		}
 	}
-	h.advance(synced)
+	if h.advance(slices.MinFunc(all, time.Time.Compare)); len(out) > 0 && len(others) > 0 {
+		h.advanceBut(out, slices.MinFunc(others, time.Time.Compare))
+	}
 }
 
 func (h *health) advance(synced time.Time) {
@@ -124,7 +162,11 @@ func (h *health) warnings(now time.Time) []string {
 	if !h.reading {
 		return nil
 	}
-	return slices.DeleteFunc([]string{h.pulseWarning(now), h.compaction.warning}, func(w string) bool { return w == "" })
+	var throttling string
+	if now.Sub(h.throttle) < 10*time.Second {
+		throttling = `a broker throttles the feed: raise the quota of its user, or of the client id "rosette"`
+	}
+	return slices.DeleteFunc([]string{h.pulseWarning(now), h.compaction.warning, throttling}, func(w string) bool { return w == "" })
 }
 
 func (h *health) end(partition int) int64 {

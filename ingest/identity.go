@@ -22,7 +22,6 @@ type identity struct {
 
 	mu     sync.Mutex
 	checks map[int32]*coalesce.Call[struct{}] // by partition
-	idle   *time.Timer                        // disconnects a feed that is not running
 }
 
 const confirmTimeout = 2 * time.Second
@@ -51,13 +50,7 @@ func (f *Feed) checkOf(partition int32) *coalesce.Call[struct{}] {
 	defer id.mu.Unlock()
 	if id.checks == nil {
 		id.checks = map[int32]*coalesce.Call[struct{}]{}
-		id.idle = time.AfterFunc(time.Hour, func() {
-			if f.Fault() != nil {
-				f.topic.Disconnect()
-			}
-		})
 	}
-	id.idle.Reset(5 * confirmTimeout)
 	if id.checks[partition] == nil {
 		id.checks[partition] = &coalesce.Call[struct{}]{Timeout: confirmTimeout, Func: func(ctx context.Context) (struct{}, error) {
 			return struct{}{}, f.checkPatiently(ctx, partition)

@@ -1,11 +1,15 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/segmentio/kafka-go"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest/internal/topic"
@@ -15,14 +19,24 @@ import (
 // take more, less room for the write's framing.
 const maxRecordSize = 1_000_000
 
+// codecs are in the order of their numbers in Kafka's protocol.
+var codecs = []string{"none", "gzip", "snappy", "lz4", "zstd"}
+
 // A Producer publishes changelog entries. It is safe for concurrent use, but the
 // order of one tenant's entries is that of calls that do not overlap.
-type Producer struct{ topic *topic.Topic }
+type Producer struct {
+	topic *topic.Topic
+	codec kafka.Compression
+}
 
 // NewProducer returns a producer, which connects when it is first used.
 func NewProducer(k Kafka) (*Producer, error) {
+	i := slices.Index(codecs, strings.ToLower(cmp.Or(k.Compression, "snappy")))
+	if i < 0 {
+		return nil, fmt.Errorf("unknown compression %q: use one of %s", k.Compression, strings.Join(codecs, ", "))
+	}
 	t, err := k.client()
-	return &Producer{t}, err
+	return &Producer{t, kafka.Compression(i)}, err
 }
 
 // Close closes the producer's connections.
@@ -53,7 +67,7 @@ func (p *Producer) Publish(ctx context.Context, tenant string, entries ...Entry)
 		for ; n < len(values) && size+len(values[n])+n*(framing+len(tenant)) < maxRecordSize; n++ {
 			size += len(values[n])
 		}
-		last, err := p.topic.Produce(ctx, []byte(tenant), values[:n], repeatable)
+		last, err := p.topic.Produce(ctx, []byte(tenant), values[:n], p.codec, repeatable)
 		if err != nil {
 			return "", fmt.Errorf("publish to %s: %w", p.topic.Name, err)
 		}

@@ -5,18 +5,8 @@ import (
 	"errors"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/rosette-index/rosette/ingest/internal/topic"
-)
-
-const (
-	// poll is how long a fetch waits for records. A quiet feed hears from its
-	// brokers this often.
-	poll = 200 * time.Millisecond
-	// lapse is a silence in which the topic could have been replaced without
-	// any request failing. After one, the feed makes sure of it again.
-	lapse = 2 * time.Second
 )
 
 // errStartOver ends a session in which nothing has gone wrong.
@@ -27,7 +17,7 @@ var errStartOver = errors.New("the session must start over")
 // which is all the back-pressure and the bound on memory.
 type session struct {
 	*Feed
-	layout  topic.Layout
+	layout  topic.Layout // with leaders only for the partitions that it reads
 	fetched chan []*stretch
 
 	turn string         // the tenant that last went back for its records
@@ -35,25 +25,25 @@ type session struct {
 }
 
 func (f *Feed) runSession(ctx context.Context) error {
-	layout, cursors, err := f.attach(ctx)
+	e, cursors, err := f.attach(ctx)
 	if err != nil {
 		return err
 	}
-	if f.health.resume(len(layout)) {
+	switch news, fault := f.health.resume(e.faults), f.health.partialFault(); {
+	case news && fault != nil:
+		f.logger.Error("the feed cannot read some partitions", "topic", f.topic.Name, "error", fault)
+	case news:
 		f.logger.Info("the feed is reading again", "topic", f.topic.Name)
 	}
-	s := &session{Feed: f, layout: layout, fetched: make(chan []*stretch), gaps: map[string]gap{}}
+	s := &session{Feed: f, layout: e.layout.Where(e.has), fetched: make(chan []*stretch), gaps: map[string]gap{}}
 
 	// A reader's failure does not cancel a commit, whose outcome must be known.
 	reading, stop := context.WithCancelCause(ctx)
 	var readers sync.WaitGroup
-	for _, group := range layout.Groups() {
-		from := make([]topic.Position, len(group))
-		for i, p := range group {
-			from[i] = topic.Position{Partition: p, Offset: cursors[p].Next}
-		}
-		readers.Go(func() { stop(s.read(reading, from)) })
+	for _, group := range s.layout.Groups() {
+		readers.Go(func() { stop(s.read(reading, group, cursors)) })
 	}
+	readers.Go(func() { stop(s.watchLayout(reading, e.layout)) })
 	readers.Go(func() { stop(s.watchCompaction(reading)) })
 	stop(s.follow(ctx, reading.Done()))
 	readers.Wait()
@@ -61,52 +51,6 @@ func (f *Feed) runSession(ctx context.Context) error {
 		return err
 	}
 	return nil
-}
-
-func (s *session) read(ctx context.Context, from []topic.Position) error {
-	for wait, heard := time.Duration(0), time.Now(); ; wait = poll {
-		chunks, err := s.topic.Fetch(ctx, from, wait)
-		if err != nil {
-			return err
-		}
-		layout, err := s.topic.Layout(ctx)
-		if err != nil {
-			return err
-		}
-		// The first fetch follows the check directly, however long it takes.
-		if wait > 0 && time.Since(heard) > lapse || !slices.Equal(layout, s.layout) || s.identity.doubted.Swap(false) {
-			return errStartOver
-		}
-		heard = time.Now()
-		stretches := make([]*stretch, len(chunks))
-		for i, c := range chunks {
-			if c.End, err = s.committedEnd(ctx, c); err != nil {
-				return err
-			}
-			stretches[i] = s.understand(c)
-			from[slices.IndexFunc(from, func(p topic.Position) bool { return p.Partition == c.Partition })].Offset = c.Next
-		}
-		select {
-		case s.fetched <- stretches:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		// The first partition asked for is served first, so they take turns.
-		from = append(from[1:], from[0])
-	}
-}
-
-// committedEnd returns how far a partition must be read to be current. An open
-// transaction that blocks it counts only if something committed lies behind.
-func (s *session) committedEnd(ctx context.Context, c topic.Chunk) (int64, error) {
-	if c.From != c.Stable || c.Stable >= c.End {
-		return c.End, nil
-	}
-	held, _, err := s.topic.Held(ctx, topic.Position{Partition: c.Partition, Offset: c.Stable}, c.End, func(topic.Record) bool { return true })
-	if held {
-		return c.End, err
-	}
-	return c.Stable, err
 }
 
 // follow applies what the readers bring, and in between tends to backlogs.

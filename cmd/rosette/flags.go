@@ -47,10 +47,14 @@ func (k *kafkaFlags) addConnection(f *pflag.FlagSet) {
 	f.StringVar(&k.caFile, "kafka-ca", "", "the `file` of the brokers' authority (default: the system's)")
 	f.StringVar(&k.certFile, "kafka-cert", "", "the `file` of a certificate to show the brokers")
 	f.StringVar(&k.keyFile, "kafka-key", "", "the `file` of that certificate's key")
-	f.StringVar(&k.Mechanism, "kafka-sasl", "", "the SASL `mechanism`: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512")
-	offer(f, "kafka-sasl", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-	f.StringVar(&k.Username, "kafka-username", "", "the SASL user")
-	f.StringVar(&k.Password, "kafka-password", "", "the SASL password; better given as ROSETTE_KAFKA_PASSWORD")
+	f.StringVar(&k.Mechanism, "kafka-sasl", "", "the SASL `mechanism`: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER")
+	offer(f, "kafka-sasl", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
+	f.StringVar(&k.Username, "kafka-username", "", "the SASL user, or the OAuth client's id")
+	f.StringVar(&k.Password, "kafka-password", "", "the SASL password, or the OAuth client's secret; better given as ROSETTE_KAFKA_PASSWORD")
+	f.StringVar(&k.OAuth.TokenURL, "kafka-oauth-token-url", "", "the `URL` that gives OAUTHBEARER's tokens for the client's id and secret")
+	f.StringSliceVar(&k.OAuth.Scopes, "kafka-oauth-scopes", nil, "the scopes to ask it for, as `scope,...`")
+	f.StringVar(&k.OAuth.TokenFile, "kafka-oauth-token-file", "", "a `file` with OAUTHBEARER's token, read at each sign-in")
+	f.StringSliceVar(&k.OAuth.Extensions, "kafka-oauth-extensions", nil, "SASL extensions to send with the token, as `name=value,...`")
 }
 
 func (k *kafkaFlags) config() (_ ingest.Kafka, err error) {

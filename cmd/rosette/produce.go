@@ -49,6 +49,8 @@ It needs no Rosette node, and so cannot tell whether they fit the schema.`,
 	c.Flags().StringVar(&tenant, "tenant", index.DefaultTenant, "the tenant, which is the records' key")
 	c.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	kafka.addConnection(c.Flags())
+	c.Flags().StringVar(&kafka.Compression, "kafka-compression", "snappy", "the records' `codec`: none, gzip, snappy, lz4 or zstd")
+	offer(c.Flags(), "kafka-compression", "none", "gzip", "snappy", "lz4", "zstd")
 	return c
 }
 

@@ -32,7 +32,9 @@ func (r reading) requireCurrent(ctx context.Context, v index.View) (index.View, 
 	if kafka.Heartbeats {
 		limit *= 2
 	}
-	hopeful := func() bool { return r.feed.Synced("").IsZero() || r.bound.Kind == FullyConsistent }
+	hopeful := func() bool {
+		return r.feed.Synced("").IsZero() && r.feed.Outage() == nil || r.bound.Kind == FullyConsistent
+	}
 	for began := time.Now(); kafka.Topic != "" && hopeful() && !r.current(v) && time.Since(began) < limit && pause(ctx, 10*time.Millisecond) == nil; {
 		if err := r.sync(ctx); err != nil {
 			return v, err

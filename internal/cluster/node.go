@@ -138,10 +138,9 @@ func (c *Config) check() error {
 	case c.Listen == "" && (len(c.Join) > 0 || len(c.Initial) > 1):
 		return errors.New("a node with peers needs --peer-addr")
 	}
-	if _, err := ingest.NewFeed(c.Kafka, nil, c.Logger); err != nil {
-		return err
-	}
-	return nil
+	var err error
+	c.Kafka, err = c.Kafka.Shared() // by the feeds of all shards
+	return err
 }
 
 // ID returns the node's id.

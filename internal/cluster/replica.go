@@ -173,6 +173,7 @@ func (r *Replica) syncOnce(ctx context.Context) (struct{}, error) {
 	}
 	r.syncedAt(asked)
 	r.feedFault.Store(&b.FeedFault)
+	r.feed.ObserveOutage(b.FeedOutage, asked)
 	if b.FeedAge != nil {
 		r.feed.Observe(asked.Add(-*b.FeedAge))
 	}
@@ -186,10 +187,13 @@ type barrier struct {
 	Position  uint64
 	FeedAge   *time.Duration
 	FeedFault string
+
+	FeedOutage *ingest.Outage `json:",omitempty"`
 }
 
 func (r *Replica) barrier(ctx context.Context, _ struct{}) (b barrier, err error) {
 	synced := r.feed.Synced("")
+	b.FeedOutage = r.feed.Outage()
 	b.Position, err = r.Barrier(ctx)
 	b.FeedAge = ageOf(synced)
 	if fault := r.feed.Fault(); fault != nil {

@@ -53,7 +53,7 @@ func (e *OutOfRangeError) Error() string {
 	return fmt.Sprintf("partition %d has no offset %d", e.Partition, e.Offset)
 }
 
-// One fetch asks for fetchBytes, which may be compressed, and keeps keptBytes.
+// One fetch asks for at most fetchBytes, which may be compressed, and keeps keptBytes.
 // Whatever the size, it gets at least one record.
 const (
 	fetchBytes = 1 << 20
@@ -61,10 +61,11 @@ const (
 )
 
 // Fetch reads partitions that share a broker, and waits a while if none has more.
-// It returns a chunk of the first, and of as many others as fit.
+// It returns a chunk of the first, and of as many others as fit, or else
+// a [ThrottledError] without waiting.
 func (t *Topic) Fetch(ctx context.Context, from []Position, wait time.Duration) ([]Chunk, error) {
 	asked := time.Now()
-	responses, err := t.fetch(ctx, from, wait, kafka.ReadCommitted)
+	responses, err := t.fetch(ctx, from, wait, t.fetchSize.Load(), kafka.ReadCommitted)
 	if err != nil {
 		return nil, err
 	}
@@ -85,20 +86,38 @@ func (t *Topic) Fetch(ctx context.Context, from []Position, wait time.Duration) 
 
 // fetch returns a response for each position, in their order. Any but the first
 // may be nil, where the broker had no more room.
-func (t *Topic) fetch(ctx context.Context, from []Position, wait time.Duration, isolation kafka.IsolationLevel) ([]*fetch.ResponsePartition, error) {
+func (t *Topic) fetch(ctx context.Context, from []Position, wait time.Duration, size int32, isolation kafka.IsolationLevel) ([]*fetch.ResponsePartition, error) {
+	broker, err := t.leaderOf(ctx, from[0].Partition)
+	if err != nil {
+		return nil, err
+	} else if throttle := t.pool.throttle(traffic{broker, protocol.Fetch}); throttle > 0 {
+		return nil, &ThrottledError{throttle}
+	}
 	asked := fetch.RequestTopic{Topic: t.Name}
 	for _, p := range from {
 		asked.Partitions = append(asked.Partitions, fetch.RequestPartition{
-			Partition: p.Partition, CurrentLeaderEpoch: -1, FetchOffset: p.Offset, LogStartOffset: -1, PartitionMaxBytes: fetchBytes,
+			Partition: p.Partition, CurrentLeaderEpoch: -1, FetchOffset: p.Offset, LogStartOffset: -1, PartitionMaxBytes: size,
 		})
 	}
-	r, err := roundTrip[*fetch.Response](ctx, t, &fetch.Request{
+	r, err := roundTrip[*fetch.Response](ctx, &t.pool, broker, &fetch.Request{
 		ReplicaID: -1, SessionEpoch: -1, IsolationLevel: int8(isolation), Topics: []fetch.RequestTopic{asked},
-		MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes,
+		MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: size,
 	})
-	if err != nil {
-		return nil, err
-	} else if r.ErrorCode != 0 || len(r.Topics) != 1 {
+	var responses []*fetch.ResponsePartition
+	if err == nil {
+		if t.adapt(r.ThrottleTimeMs > 0); r.ThrottleTimeMs > 0 && r.ErrorCode == 0 && len(r.Topics) == 0 {
+			return nil, &ThrottledError{throttleIn(r)}
+		}
+		responses, err = partitionsIn(r, from)
+	}
+	if err != nil && ctx.Err() == nil {
+		t.doubted.Store(true)
+	}
+	return responses, err
+}
+
+func partitionsIn(r *fetch.Response, from []Position) ([]*fetch.ResponsePartition, error) {
+	if r.ErrorCode != 0 || len(r.Topics) != 1 {
 		return nil, cmp.Or(kafkaError(r.ErrorCode), errors.New("the broker's answer lacks the topic"))
 	}
 	responses, answered := make([]*fetch.ResponsePartition, len(from)), r.Topics[0].Partitions

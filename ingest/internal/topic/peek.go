@@ -3,18 +3,16 @@ package topic
 import (
 	"context"
 	"fmt"
-
-	"github.com/segmentio/kafka-go"
 )
 
 // At returns the record at a position, whatever became of its transaction, or
 // nil if compaction has taken it.
 func (t *Topic) At(ctx context.Context, p Position) (*Record, error) {
-	responses, err := t.fetch(ctx, []Position{p}, 0, kafka.ReadUncommitted)
+	response, err := t.fetchPatiently(ctx, p, 1) // which brings one whole batch
 	if err != nil {
 		return nil, err
 	}
-	batches := batchesOf(responses[0])
+	batches := batchesOf(response)
 	if len(batches) == 0 {
 		return nil, fmt.Errorf("the broker sent nothing from %v", p)
 	}
@@ -36,15 +34,15 @@ func (t *Topic) At(ctx context.Context, p Position) (*Record, error) {
 func (t *Topic) Held(ctx context.Context, from Position, end int64, match func(Record) bool) (committed, open bool, err error) {
 	pending := map[int64]bool{} // by producer
 	for from.Offset < end || len(pending) > 0 {
-		responses, err := t.fetch(ctx, []Position{from}, 0, kafka.ReadUncommitted)
+		response, err := t.fetchPatiently(ctx, from, fetchBytes)
 		if err != nil {
 			return false, false, err
 		}
-		if from.Offset >= responses[0].HighWatermark {
+		if from.Offset >= response.HighWatermark {
 			break
 		}
 		start := from.Offset
-		for _, b := range batchesOf(responses[0]) {
+		for _, b := range batchesOf(response) {
 			for r, err := range b.each(from.Partition) {
 				switch {
 				case err != nil:
@@ -65,7 +63,7 @@ func (t *Topic) Held(ctx context.Context, from Position, end int64, match func(R
 		}
 		if from.Offset == start {
 			return false, false, fmt.Errorf("the broker sent nothing from %v", from)
-		} else if from.Offset >= responses[0].HighWatermark {
+		} else if from.Offset >= response.HighWatermark {
 			break
 		}
 	}

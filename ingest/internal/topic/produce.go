@@ -17,15 +17,15 @@ import (
 //
 // It tries again while that is certain to add no second copy or, if repeatable
 // says that a copy does no harm, after any passing failure.
-func (t *Topic) Produce(ctx context.Context, key []byte, values [][]byte, repeatable bool) (Position, error) {
+func (t *Topic) Produce(ctx context.Context, key []byte, values [][]byte, codec kafka.Compression, repeatable bool) (Position, error) {
 	const patience = 20 * time.Second
 	for start := time.Now(); ; {
-		last, sent, err := t.produce(ctx, key, values, repeatable)
+		last, sent, err := t.produce(ctx, key, values, codec, repeatable)
 		code, coded := errors.AsType[kafka.Error](err)
 		if err == nil || coded && !code.Temporary() {
 			return last, err
 		}
-		t.Disconnect()
+		t.doubted.Store(true)
 		// A broker checks its replicas before it appends. It may find that it has
 		// lost the partition, or the lead of it, while it waits for them afterwards.
 		if sent && code != kafka.NotEnoughReplicas && !repeatable {
@@ -33,27 +33,32 @@ func (t *Topic) Produce(ctx context.Context, key []byte, values [][]byte, repeat
 		} else if time.Since(start) > patience {
 			return last, err
 		}
-		select {
-		case <-time.After(200 * time.Millisecond):
-		case <-ctx.Done():
+		if sleep(ctx, doubtedLife) != nil {
 			return last, errors.Join(ctx.Err(), err)
 		}
 	}
 }
 
-func (t *Topic) produce(ctx context.Context, key []byte, values [][]byte, repeatable bool) (last Position, sent bool, err error) {
-	layout, err := t.layout(ctx, true)
+func (t *Topic) produce(ctx context.Context, key []byte, values [][]byte, codec kafka.Compression, repeatable bool) (last Position, sent bool, err error) {
+	layout, err := t.Layout(ctx)
+	if errors.Is(err, ErrNoTopic) { // which brokers may be set to create
+		created := t.inquire(ctx, true)
+		layout, err = created.layout, created.err
+	}
 	if err != nil {
 		return last, false, err
 	}
-	partitions := make([]int, len(layout))
-	for i := range partitions {
-		partitions[i] = i
+	last.Partition = PartitionOf(key, len(layout))
+	broker := layout[last.Partition]
+	if broker == "" {
+		return last, false, leaderless(last.Partition)
+	} else if err := sleep(ctx, t.pool.throttle(traffic{broker, protocol.Produce})); err != nil {
+		return last, false, err
 	}
-	last.Partition = int32(kafka.Murmur2Balancer{}.Balance(kafka.Message{Key: key}, partitions...))
 	// With only one try, first make sure of the leader by a request that can be repeated.
 	if !repeatable {
-		if err := t.offsetsOf(ctx, []int32{last.Partition}, Last, make([]int64, len(layout))); err != nil {
+		answers, err := t.listOffsets(ctx, broker, []int32{last.Partition}, Last)
+		if _, err := offsetIn(answers, last.Partition, err); err != nil {
 			return last, false, err
 		}
 	}
@@ -61,11 +66,11 @@ func (t *Topic) produce(ctx context.Context, key []byte, values [][]byte, repeat
 	for i, value := range values {
 		records[i] = protocol.Record{Time: time.Now(), Key: protocol.NewBytes(key), Value: protocol.NewBytes(value)}
 	}
-	r, err := roundTrip[*produce.Response](ctx, t, &produce.Request{
+	r, err := roundTrip[*produce.Response](ctx, &t.pool, broker, &produce.Request{
 		Acks: int16(kafka.RequireAll), Timeout: int32(requestTimeout.Milliseconds() / 2),
 		Topics: []produce.RequestTopic{{Topic: t.Name, Partitions: []produce.RequestPartition{{
 			Partition: last.Partition,
-			RecordSet: protocol.RecordSet{Attributes: protocol.Snappy, Records: protocol.NewRecordReader(records...)},
+			RecordSet: protocol.RecordSet{Attributes: protocol.Attributes(codec), Records: protocol.NewRecordReader(records...)},
 		}}}},
 	})
 	if err != nil {
