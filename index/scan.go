@@ -48,7 +48,8 @@ type scanner struct {
 	now    time.Time // rows expired by then are left out; zero keeps them all
 	err    error
 
-	passedOver int // objects without the prefix
+	passedOver int         // objects without the prefix
+	pay        func() bool // if set, it is called for each of those, and can end the scan
 }
 
 // A place is a point in a scanner's order.
@@ -79,7 +80,9 @@ func (s *scanner) scan(f *plan.Form, edges plan.Edges, yield func(row) bool) boo
 	}
 	for object, subjects := range s.sets(f, edges, from.object) {
 		if prefix := s.filter.IDPrefix; prefix != "" && !strings.HasPrefix(s.reader.Name(f.Object.Names, object), prefix) {
-			s.passedOver++
+			if s.passedOver++; s.pay != nil && !s.pay() {
+				return false
+			}
 			continue
 		}
 		if object > from.object {

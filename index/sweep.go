@@ -15,13 +15,21 @@ import (
 // their own pace, so this goes through the log, in two steps. One sweep condemns
 // the names that no tuple has. Writing a tuple pardons its names. The next sweep,
 // a whole history later, forgets those that are still condemned.
+//
+// A sweep from [Expiries] takes out expired tuples instead.
 type Sweep struct {
 	// Scanned is the revision up to which Unused has what deletions left behind.
 	Scanned uint64 `json:"scanned"`
 	// After is the time of the sweep before. If that is no longer so, it does nothing.
 	After  int64               `json:"after"`
 	Unused map[uint32][]uint32 `json:"unused,omitempty"` // ids, by dictionary
+	// Expired are tuples to remove, each as its form's space of guards, its object and
+	// its subject. Rules before 3 ignore them.
+	Expired [][3]uint32 `json:"expired,omitempty"`
 }
+
+// noSweep is the After of a sweep that leaves names alone, under any rules.
+const noSweep = -1
 
 // sweeping is what a tenant's state says of its sweeps.
 type sweeping struct {
@@ -92,8 +100,10 @@ func inUse(r *bitmap.Reader, p *plan.Plan, names bitmap.Space) bitmap.Set {
 
 func (w *writer) sweep() error {
 	s := &w.state.sweeping
-	if w.tx.Sweep == nil || w.tx.Sweep.After != s.time {
+	if w.tx.Sweep == nil {
 		return nil
+	} else if err := w.collectExpired(); err != nil || w.tx.Sweep.After != s.time {
+		return err
 	}
 	for names, ids := range w.txn.Scan(condemnedSpace, 0) {
 		w.forgotten = append(w.forgotten, forgotten{bitmap.Space(names), ids})

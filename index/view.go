@@ -7,7 +7,6 @@ import (
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
-	"github.com/rosette-index/rosette/index/internal/schema"
 )
 
 // A View is one revision of one tenant, under that revision's schema. It holds
@@ -41,9 +40,7 @@ func (v View) Now() time.Time { return v.now }
 // schema lets no tuple expire.
 func (v View) Timeless() bool {
 	c, _, err := v.compiled()
-	return err == nil && !slices.ContainsFunc(c.plan.Forms, func(f *plan.Form) bool {
-		return slices.ContainsFunc(f.Allowed, func(a schema.Allowed) bool { return a.Expiration })
-	})
+	return err == nil && !slices.ContainsFunc(c.plan.Forms, mayExpire)
 }
 
 // Empty returns the view of a tenant that does not exist.
@@ -62,7 +59,8 @@ func (v View) Diverges(from Version) bool {
 	return !slices.ContainsFunc(v.state.forks, func(f fork) bool { return f.epoch == from.Epoch && from.Revision <= f.last })
 }
 
-// Size returns how many tuples the tenant stores, expired ones included.
+// Size returns how many tuples the tenant stores, with the expired ones that no
+// sweep has removed yet.
 func (v View) Size() uint64 { return v.state.tuples }
 
 // At returns the view of an earlier revision.
