@@ -111,7 +111,13 @@ CREATE TABLE rosette.tuples (
                AND NOT context @? 'strict $.**{1001}'),
     CONSTRAINT "an expiration is within the years 1 to 9999"
         CHECK (expires > '0001-01-01 00:00Z' AND expires < '10000-01-01 00:00Z')
-);
+) PARTITION BY LIST (tenant);
+
+-- pg_dump refuses a table whose policies bind it, and those of rosette.tuples bind
+-- even the owner. But it reads partitions by their own names. So all rows are in
+-- this one, which has no policy, and is therefore closed to everyone but the owner.
+CREATE TABLE rosette.tuple_rows PARTITION OF rosette.tuples DEFAULT;
+ALTER TABLE rosette.tuple_rows ENABLE ROW LEVEL SECURITY;
 
 CREATE INDEX tuples_by_subject ON rosette.tuples (tenant, subject_type, subject_id);
 
@@ -297,6 +303,8 @@ END $$;
 
 CREATE TRIGGER take_turn BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON rosette.tuples
     FOR EACH STATEMENT EXECUTE FUNCTION rosette.take_turn();
+CREATE TRIGGER take_turn BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON rosette.tuple_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION rosette.take_turn();
 CREATE TRIGGER note_change AFTER INSERT OR UPDATE OR DELETE ON rosette.tuples
     FOR EACH ROW EXECUTE FUNCTION rosette.note_change();
 CREATE CONSTRAINT TRIGGER publish AFTER INSERT ON rosette.drafts INITIALLY DEFERRED
@@ -304,6 +312,7 @@ CREATE CONSTRAINT TRIGGER publish AFTER INSERT ON rosette.drafts INITIALLY DEFER
 
 -- Bulk loaders set session_replication_role, which silences ordinary triggers.
 ALTER TABLE rosette.tuples ENABLE ALWAYS TRIGGER take_turn, ENABLE ALWAYS TRIGGER note_change;
+ALTER TABLE rosette.tuple_rows ENABLE ALWAYS TRIGGER take_turn, ENABLE ALWAYS TRIGGER note_change;
 ALTER TABLE rosette.drafts ENABLE ALWAYS TRIGGER publish;
 
 -- Or a role could attach them to a table of its own, and forge changes.
