@@ -15,8 +15,13 @@ spec:
   replicas: {{ $nodes.count }}
   serviceName: {{ $name }}-peers
   # No node is ready without a quorum, so none can wait for the one before it.
-  # Upgrades still replace one pod at a time.
   podManagementPolicy: Parallel
+  {{- if eq $role "replica" }}
+  # Under Parallel, a rolling update deletes a pod even while another is down, and asks
+  # no disruption budget. So replicas are evicted instead, by deploy/helm/roll.
+  updateStrategy:
+    type: OnDelete
+  {{- end }}
   # Time for a restarted node to be handed its shards back before the next one stops.
   minReadySeconds: 10
   selector:
