@@ -23,6 +23,7 @@ type Config struct {
 	Binary, Dir      string
 	Replicas, Shards int // the first counts nodes
 	Proxied          bool
+	MemoryCap        int64    // the resident bytes at which a node is killed, on Linux; zero for no cap
 	Flags            []string // for every node
 }
 
@@ -49,7 +50,7 @@ func (c *Cluster) start(config Config) error {
 	}
 	key := rand.Text()
 	for own := range slices.Chunk(free, 3) {
-		n := &Node{ID: fmt.Sprint("n", len(c.Nodes)+1), dir: config.Dir, grpc: own[0], http: own[1], peer: own[2]}
+		n := &Node{ID: fmt.Sprint("n", len(c.Nodes)+1), dir: config.Dir, grpc: own[0], http: own[1], peer: own[2], memoryCap: config.MemoryCap}
 		role := "replica"
 		if len(c.Nodes) == config.Replicas {
 			n.ID, role = QueryNode, "query"

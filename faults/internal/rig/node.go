@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -25,6 +26,8 @@ type Node struct {
 
 	dir, grpc, http, peer string
 	command               []string
+	memoryCap             int64
+	peak                  atomic.Int64
 
 	process *exec.Cmd // nil while it is meant to be down
 	exited  chan struct{}
@@ -73,6 +76,9 @@ func (n *Node) Start() error {
 	// The caller's settings could point the node at a real broker.
 	process.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "ROSETTE_") })
 	process.Env = append(process.Env, "FAULTS_CLOCK_FILE="+n.clockFile())
+	if n.memoryCap > 0 { // what it would work out from a container's limit
+		process.Env = append(process.Env, fmt.Sprint("GOMEMLIMIT=", n.memoryCap/4*3))
+	}
 	if err := process.Start(); err != nil {
 		return errors.Join(err, log.Close())
 	}
@@ -81,6 +87,9 @@ func (n *Node) Start() error {
 		_ = process.Wait() // its state says how it ended
 		close(exited)
 	}()
+	if n.memoryCap > 0 {
+		go n.watchMemory(process.Process, exited)
+	}
 	return log.Close()
 }
 
@@ -89,6 +98,9 @@ func (n *Node) crashed() error {
 	if n.process != nil {
 		select {
 		case <-n.exited:
+			if peak := n.PeakMemory(); peak > n.memoryCap {
+				return fmt.Errorf("%s was killed for using %d MiB of memory, over its cap of %d MiB", n.ID, peak>>20, n.memoryCap>>20)
+			}
 			return fmt.Errorf("%s ended by itself: %v", n.ID, n.process.ProcessState)
 		default:
 		}
