@@ -19,6 +19,10 @@ import (
 //
 // A node that goes back to an older release in between halts on the first such entry.
 
+// boundedRules are the first under which expired tuples are collected, and under which
+// every node keeps [NodeInfo.Holds] and [ShardInfo.Removed] when it rewrites the layout.
+const boundedRules index.Rules = 3
+
 // orFirst reads the rules that a record or a peer states. The first release states none.
 func orFirst(rules index.Rules) index.Rules { return max(rules, 1) }
 
@@ -85,6 +89,22 @@ func (n *Node) requireRules(l *Layout, joiner applicant) error {
 		return refuse(ingest.WrongState, "the cluster follows rules %d, and node %q knows rules only up to %d: run a newer release on it", need, joiner.ID, has)
 	}
 	return nil
+}
+
+// requireBounded refuses to put in a layout what an older node would drop from it.
+// It raises the layout's rules if they only wait to be recorded.
+func (n *Node) requireBounded(ctx context.Context, l *Layout, what string) error {
+	if l.Rules < boundedRules {
+		n.raiseRules(ctx, l)
+	}
+	if l.Rules < boundedRules {
+		return needsUpgrade(what)
+	}
+	return nil
+}
+
+func needsUpgrade(what string) error {
+	return refuse(ingest.WrongState, `%s needs rules %d, which the cluster has not taken up: first upgrade every node, as "rosette status" says`, what, boundedRules)
 }
 
 // awaited says what keeps a cluster from the newest rules that any of its nodes has.

@@ -113,10 +113,10 @@ func (n *Node) sightUpstream() {
 	u, interval := n.config.Upstream, min(n.config.MaxStaleness/10, 500*time.Millisecond)
 	u.began.Store(new(time.Now()))
 	var sightings []sighting
-	var disowned index.Version // of the tenant, by the upstream
+	var disowned string // the tenant's token, by the upstream
 	for ; n.ctx.Err() == nil; _ = pause(n.ctx, interval) {
 		ctx, cancel := context.WithTimeout(n.ctx, patience)
-		had, version := n.mirrored(ctx)
+		had, at := n.mirrored(ctx)
 		asked := time.Now()
 		text, err := ingest.Head(ctx, u.Conn)
 		switch head := token.ReadRevision(text); {
@@ -126,15 +126,15 @@ func (n *Node) sightUpstream() {
 			// The tenant may cover this head and later ones, and have none of their changes.
 			u.synced.Store(nil)
 			u.answering.Store(nil)
-			sightings, disowned = nil, version
+			sightings, disowned = nil, at
 		case had.Form == token.UnknownForm || head.Covers(had):
 			u.answering.CompareAndSwap(nil, &asked)
 			sightings = append(sightings, sighting{head, asked})
 		}
-		has, version := n.mirrored(ctx)
+		has, at := n.mirrored(ctx)
 		cancel()
 		sightings = slices.DeleteFunc(sightings, func(s sighting) bool {
-			if version != disowned && has.Covers(s.head) {
+			if at != disowned && has.Covers(s.head) {
 				u.synced.Store(&s.time)
 				u.fault.Store(nil)
 				return true
@@ -145,14 +145,15 @@ func (n *Node) sightUpstream() {
 }
 
 // mirrored returns the upstream's revision that the following tenant is at, if it is at
-// one, and its own version.
-func (n *Node) mirrored(ctx context.Context) (token.Revision, index.Version) {
+// one, and the token of that. Its own revision would not do: a sweep moves that on too.
+func (n *Node) mirrored(ctx context.Context) (token.Revision, string) {
 	v, lease, err := n.View(ctx, n.config.Upstream.Tenant, Bound{})
 	defer lease.Release()
 	if err != nil {
-		return token.Revision{}, index.Version{}
+		return token.Revision{}, ""
 	}
-	return token.ReadRevision(ingest.Mirrored(v)), v.Version()
+	at := ingest.Mirrored(v)
+	return token.ReadRevision(at), at
 }
 
 // inTouch reports whether the tenant has been found current since this node last failed
