@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -31,6 +32,9 @@ func runStatus(ctx context.Context, cl *client, _ []string) error {
 		role, state := "replica", "up"
 		if n.Query {
 			role = "query"
+		}
+		if len(n.Holds) > 0 {
+			role += "(shards " + strings.ReplaceAll(strings.Trim(fmt.Sprint(n.Holds), "[]"), " ", ",") + ")"
 		}
 		switch {
 		case n.Trouble != "":
@@ -139,10 +143,21 @@ func shardCommand() *cobra.Command {
 	request := &rosettev1.AddShardsRequest{}
 	add := &cobra.Command{Use: "add", Short: "Add empty shards, which new tenants are then spread over too", Example: "  rosette shard add --count 4"}
 	add.Flags().Uint32Var(&request.Count, "count", 1, "how many")
-	return group("shard", "Add shards", clientCommand(add, func(ctx context.Context, cl *client, _ []string) error {
-		r, err := cl.Cluster.AddShards(ctx, request)
-		return cl.report(r, err, "added shards %v", r.GetShards())
-	}))
+	return group("shard", "Add and remove shards",
+		clientCommand(add, func(ctx context.Context, cl *client, _ []string) error {
+			r, err := cl.Cluster.AddShards(ctx, request)
+			return cl.report(r, err, "added shards %v", r.GetShards())
+		}),
+		clientCommand(&cobra.Command{
+			Use: "remove ID", Short: "Take out a shard that has no tenants, and delete its replicas", Example: "  rosette shard remove 3",
+		}, func(ctx context.Context, cl *client, args []string) error {
+			id, err := strconv.ParseUint(args[0], 10, 31)
+			if err != nil {
+				return fmt.Errorf("a shard's id is a number, as \"rosette status\" shows it, and not %q", args[0])
+			}
+			r, err := cl.Cluster.RemoveShard(ctx, &rosettev1.RemoveShardRequest{Id: uint32(id)})
+			return cl.report(r, err, "removed shard %d", id)
+		}))
 }
 
 func certsCommand() *cobra.Command {

@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster/peer"
 	"github.com/rosette-index/rosette/raftstore"
@@ -22,8 +21,8 @@ func (n *Node) changeLayout(ctx context.Context, fn func(*Layout) error) error {
 		}
 		if len(layout.eligible()) == 0 {
 			return raftstore.Command{}, refuse(ingest.WrongState, "the cluster would have no node left to hold its shards")
-		} else if len(layout.Shards) > MaxShards+1 {
-			return raftstore.Command{}, refuse(index.OverLimit, "a cluster may have at most %d shards", MaxShards)
+		} else if len(layout.live()) > MaxShards {
+			return raftstore.Command{}, errTooManyShards
 		}
 		layout.balance()
 		return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{encode(layoutRecord, layout)}}, nil

@@ -92,7 +92,7 @@ func (f *fleet) settle() {
 		}
 		for _, node := range f.nodes {
 			for id, s := range node.Cluster.Status(f.t.Context()).Shards {
-				if !s.Settled {
+				if !s.Settled && node.Cluster.HasShard(id) {
 					err = errors.Join(err, fmt.Errorf("shard %d is %+v", id, s))
 				}
 			}

@@ -95,11 +95,12 @@ func (n *Node) host(ctx context.Context) {
 		case r == nil:
 		case r.retired.Load():
 			err = n.deleteReplica(r)
+		case !layout.has(id): // nothing can ask for it back, and it may have no leader left
+			err = n.retire(r)
 		case r.Err() != nil:
 			err = fmt.Errorf("%s: %w", shardName(id), r.Err())
 		case !wanted && id != catalogShard && n.dismissed(ctx, r):
-			r.retired.Store(true)
-			err = errors.Join(r.Stop(), n.deleteReplica(r))
+			err = n.retire(r)
 		}
 		if err != nil {
 			n.stop(err)
@@ -122,6 +123,11 @@ func (n *Node) dismissed(ctx context.Context, r *Replica) bool {
 	}
 	_, wanted := n.layout().wanted(r.id)[n.self.Member]
 	return !wanted
+}
+
+func (n *Node) retire(r *Replica) error {
+	r.retired.Store(true)
+	return errors.Join(r.Stop(), n.deleteReplica(r))
 }
 
 // deleteReplica deletes a retired replica, unless a request is still reading it.

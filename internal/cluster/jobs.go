@@ -104,6 +104,9 @@ func (r *Replica) sweep(ctx context.Context, j *job, layout *Layout) error {
 		return errOver
 	}
 	for _, shard := range t.Strays {
+		if !layout.has(shard) {
+			continue
+		}
 		stored, err := recordCall.atLeader(ctx, r.node, shard, homeRecord+j.Tenant)
 		if err != nil {
 			return err

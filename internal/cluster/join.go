@@ -19,7 +19,7 @@ const formingPatience = 10 * time.Second
 // enter takes one step towards being in the cluster, as the node is configured
 // now. It reports whether the node is there.
 func (n *Node) enter(ctx context.Context) (bool, error) {
-	me := applicant{NodeInfo{ID: n.self.ID, Member: n.self.Member, Address: n.config.Advertise, Query: n.config.Query}, index.NewestRules}
+	me := applicant{NodeInfo{ID: n.self.ID, Member: n.self.Member, Address: n.config.Advertise, Query: n.config.Query, Holds: n.config.Holds}, index.NewestRules}
 	if n.replica(catalogShard) == nil {
 		if err := n.openCatalog(ctx); err != nil {
 			return false, err
@@ -32,14 +32,16 @@ func (n *Node) enter(ctx context.Context) (bool, error) {
 	case known == nil || known.Member != me.Member:
 	case me.Address == "" && len(layout.Nodes) > 1:
 		return false, refuse(ingest.WrongState, "the node has peers, so it needs --peer-addr")
-	case known.Address == me.Address && known.Query == me.Query:
+	case known.Address == me.Address && known.Query == me.Query && slices.Equal(known.Holds, me.Holds):
 		return true, nil
+	case known.Address == me.Address && known.Query == me.Query && layout.Forming != nil:
+		return false, nil // it can choose its shards once there are some
 	default:
 		// Its replica cannot catch up before its new address is known, so
 		// any other node is asked first.
 		for _, info := range layout.Nodes {
 			if info.ID != me.ID {
-				if _, err := joinCall.ask(ctx, n, peer.Destination{Member: info.Member}, me); err == nil {
+				if n.apply(ctx, peer.Destination{Member: info.Member}, me) == nil {
 					return false, nil
 				}
 			}
@@ -49,11 +51,26 @@ func (n *Node) enter(ctx context.Context) (bool, error) {
 	}
 	err := errors.New("no node of a cluster answers")
 	for _, address := range n.seedAddresses() {
-		if _, err = joinCall.ask(ctx, n, peer.Destination{Address: address}, me); err == nil || isRefusal(err) {
+		if err = n.apply(ctx, peer.Destination{Address: address}, me); err == nil || isRefusal(err) {
 			break
 		}
 	}
 	return false, err
+}
+
+const holdingSome = "--hold-shards"
+
+// apply asks a node to admit this one, unless it is too old to understand all that is asked.
+func (n *Node) apply(ctx context.Context, to peer.Destination, me applicant) error {
+	if len(me.Holds) > 0 {
+		if s, err := stateCall.ask(ctx, n, to, stateRequest{}); err != nil {
+			return err
+		} else if s.Rules < boundedRules {
+			return needsUpgrade(holdingSome)
+		}
+	}
+	_, err := joinCall.ask(ctx, n, to, me)
+	return err
 }
 
 func isRefusal(err error) bool {
@@ -149,7 +166,7 @@ type applicant struct {
 	Rules index.Rules `json:"rules"` // the newest that it has
 }
 
-// admit adds a node to the layout, or notes its new address, role or disk.
+// admit adds a node to the layout, or notes its new address, role, shards or disk.
 func (n *Node) admit(ctx context.Context, joiner applicant) (struct{}, error) {
 	if n.layout() == noLayout {
 		return struct{}{}, unavailable("node %s is not in a cluster yet", n.self.ID)
@@ -157,6 +174,14 @@ func (n *Node) admit(ctx context.Context, joiner applicant) (struct{}, error) {
 	return struct{}{}, n.changeLayout(ctx, func(l *Layout) error {
 		if err := n.requireRules(l, joiner); err != nil {
 			return err
+		}
+		holds := joiner.Holds
+		if l.Forming != nil {
+			holds = nil // nobody knows its rules yet, so the node must ask again
+		} else if len(holds) > 0 {
+			if err := n.requireBounded(ctx, l, holdingSome); err != nil {
+				return err
+			}
 		}
 		known := l.node(joiner.ID)
 		switch {
@@ -169,6 +194,7 @@ func (n *Node) admit(ctx context.Context, joiner applicant) (struct{}, error) {
 		default:
 			*known = joiner.NodeInfo
 		}
+		l.node(joiner.ID).Holds = holds
 		return nil
 	})
 }

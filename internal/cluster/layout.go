@@ -39,8 +39,15 @@ type NodeInfo struct {
 	// still has its votes and its log.
 	Member   string `json:"member"`
 	Address  string `json:"address"`
-	Query    bool   `json:"query,omitempty"` // it never votes, and holds every shard
+	Query    bool   `json:"query,omitempty"` // it never votes
 	Draining bool   `json:"draining,omitempty"`
+	// Holds are the shards of which a query node has replicas. None stands for all.
+	Holds []int `json:"holds,omitempty"`
+}
+
+// copies reports whether the node should have a replica of a shard that does not vote.
+func (n *NodeInfo) copies(shard int) bool {
+	return n.Query && !n.Draining && (len(n.Holds) == 0 || slices.Contains(n.Holds, shard))
 }
 
 // A ShardInfo is where a shard should be.
@@ -48,6 +55,8 @@ type ShardInfo struct {
 	Voters    []string `json:"voters"` // node ids
 	Leader    string   `json:"leader"`
 	Dedicated bool     `json:"dedicated,omitempty"` // it gets no tenant unless that is asked for
+	// A shard that is Removed keeps its place, so that its id is never another's.
+	Removed bool `json:"removed,omitempty"`
 
 	// Founders are the members of its first configuration, and Founding those
 	// of them that have held it ever since, and so may still have to start it.
@@ -62,11 +71,39 @@ func (l *Layout) node(id string) *NodeInfo {
 	return nil
 }
 
+func (l *Layout) has(shard int) bool {
+	return shard >= 0 && shard < len(l.Shards) && !l.Shards[shard].Removed
+}
+
+// live returns the shards that can have tenants, in order.
+func (l *Layout) live() (ids []int) {
+	for id := catalogShard + 1; id < len(l.Shards); id++ {
+		if l.has(id) {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+// shared returns the shards that new tenants are spread over.
+func (l *Layout) shared() []int {
+	return slices.DeleteFunc(l.live(), func(id int) bool { return l.Shards[id].Dedicated })
+}
+
+// first returns the oldest shard that is left. Its feed does what only one must.
+func (l *Layout) first() int {
+	id := catalogShard + 1
+	for id < len(l.Shards) && !l.has(id) {
+		id++
+	}
+	return id
+}
+
 // wanted returns the members that should hold a shard, and whether each should vote.
 func (l *Layout) wanted(shard int) map[string]bool {
 	members := map[string]bool{}
 	for _, n := range l.Nodes {
-		if votes := slices.Contains(l.Shards[shard].Voters, n.ID); votes || shard == catalogShard || n.Query && !n.Draining {
+		if votes := slices.Contains(l.Shards[shard].Voters, n.ID); votes || shard == catalogShard || l.has(shard) && n.copies(shard) {
 			members[n.Member] = votes
 		}
 	}
@@ -85,8 +122,10 @@ func (l *Layout) holders(shard int) []string {
 			return 0
 		case slices.Contains(s.Voters, n.ID):
 			return 1
+		case n.copies(shard):
+			return 2
 		}
-		return 2
+		return 3
 	}
 	var members []string
 	for _, n := range slices.SortedStableFunc(slices.Values(l.Nodes), func(a, b NodeInfo) int { return cmp.Compare(rank(a), rank(b)) }) {
@@ -97,13 +136,7 @@ func (l *Layout) holders(shard int) []string {
 
 // shardFor returns the shard of a new tenant.
 func (l *Layout) shardFor(tenant string) int {
-	var shared []int
-	for id, s := range l.Shards {
-		if id != catalogShard && !s.Dedicated {
-			shared = append(shared, id)
-		}
-	}
-	hash := fnv.New64a()
+	shared, hash := l.shared(), fnv.New64a()
 	hash.Write([]byte(tenant))
 	return shared[hash.Sum64()>>8%uint64(len(shared))]
 }
@@ -133,7 +166,7 @@ func (l *Layout) arrived(initial []Seed) (count int) {
 // balance gives every shard its voters, moving as few as spreads them evenly,
 // and then spreads the leaders. There must be an eligible node.
 func (l *Layout) balance() {
-	nodes := l.eligible()
+	nodes, shards := l.eligible(), append([]int{catalogShard}, l.live()...)
 	load := map[string]int{}
 	lighter := func(a, b string) int { return cmp.Compare(load[a], load[b]) }
 	count := func(shard int, node string, n int) {
@@ -144,14 +177,14 @@ func (l *Layout) balance() {
 	outside := func(s *ShardInfo) []string {
 		return slices.DeleteFunc(slices.Clone(nodes), func(id string) bool { return slices.Contains(s.Voters, id) })
 	}
-	for id := range l.Shards {
+	for _, id := range shards {
 		s := &l.Shards[id]
 		s.Voters = slices.DeleteFunc(s.Voters, func(node string) bool { return !slices.Contains(nodes, node) })
 		for _, node := range s.Voters {
 			count(id, node, 1)
 		}
 	}
-	for id := range l.Shards {
+	for _, id := range shards {
 		want := l.Replicas
 		if id == catalogShard {
 			want = max(want, 3)
@@ -164,8 +197,11 @@ func (l *Layout) balance() {
 	}
 	for moved := true; moved; {
 		moved = false
-		for id := catalogShard + 1; id < len(l.Shards) && len(outside(&l.Shards[id])) > 0; id++ {
+		for _, id := range shards[1:] {
 			s := &l.Shards[id]
+			if len(outside(s)) == 0 {
+				break
+			}
 			if from, to := slices.MaxFunc(s.Voters, lighter), slices.MinFunc(outside(s), lighter); load[from] > load[to]+1 {
 				s.Voters[slices.Index(s.Voters, from)], moved = to, true
 				load[from], load[to] = load[from]-1, load[to]+1
@@ -176,6 +212,10 @@ func (l *Layout) balance() {
 	clear(load)
 	for id := range l.Shards {
 		s := &l.Shards[id]
+		if s.Removed { // a replica looks this node up until it is deleted
+			s.Leader = l.Shards[catalogShard].Leader
+			continue
+		}
 		if best := slices.MinFunc(s.Voters, lighter); !slices.Contains(s.Voters, s.Leader) || load[s.Leader] > load[best] {
 			s.Leader = best
 		}

@@ -36,3 +36,17 @@ func TestQueryNodesDoNotStandInForTheFirstReplicas(t *testing.T) {
 		t.Errorf("%d of the first nodes are taken to have arrived", n)
 	}
 }
+
+func TestARemovedShardGetsNoReplicaAndNoTenant(t *testing.T) {
+	l := &Layout{Replicas: 1, Shards: make([]ShardInfo, 1+MaxShards+1), Nodes: []NodeInfo{{ID: "n1", Member: "n1"}, {ID: "q1", Member: "q1", Query: true}}}
+	l.Shards[1].Removed = true
+	l.balance()
+	if len(l.wanted(1)) > 0 || len(l.live()) != MaxShards || l.first() != 2 {
+		t.Errorf("it is wanted on %v, and there are %d shards from %d on", l.wanted(1), len(l.live()), l.first())
+	}
+	for i := range 4 * MaxShards {
+		if l.shardFor(fmt.Sprint("tenant", i)) == 1 {
+			t.Fatalf("it gets tenant %d", i)
+		}
+	}
+}

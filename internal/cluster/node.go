@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,6 +39,7 @@ type Config struct {
 	Advertise string // the default is Listen
 	TLS       *tls.Config
 	Query     bool
+	Holds     []int // the shards that a query node has replicas of; none for all
 
 	// A new node joins by Join, or forms a cluster with Initial, or starts one
 	// alone. Shards and Replicas matter only to a new cluster.
@@ -94,6 +96,7 @@ func Open(c Config) (*Node, error) {
 	c.FS, c.Logger = cmp.Or(c.FS, vfs.Default), cmp.Or(c.Logger, slog.Default())
 	c.Shards, c.Replicas = cmp.Or(c.Shards, 1), cmp.Or(c.Replicas, DefaultReplicas)
 	c.MaxStaleness = cmp.Or(c.MaxStaleness, DefaultMaxStaleness)
+	c.Holds = slices.Compact(slices.Sorted(slices.Values(c.Holds)))
 	if err := c.check(); err != nil {
 		return nil, err
 	}
@@ -135,6 +138,10 @@ func (c *Config) check() error {
 		return fmt.Errorf("the number of shards must be from 1 to %d", MaxShards)
 	case c.Replicas < 1 || c.Replicas > 7:
 		return errors.New("the number of replicas must be from 1 to 7")
+	case len(c.Holds) > 0 && !c.Query:
+		return errors.New("--hold-shards needs --role query: the cluster chooses the shards of a node that votes")
+	case slices.ContainsFunc(c.Holds, func(id int) bool { return id <= catalogShard }):
+		return errors.New("--hold-shards takes the ids of shards, which start at 1")
 	case c.Listen == "" && (len(c.Join) > 0 || len(c.Initial) > 1):
 		return errors.New("a node with peers needs --peer-addr")
 	}

@@ -8,20 +8,6 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 )
 
-// AddShards adds empty shards, which new tenants are then spread over too.
-func (n *Node) AddShards(ctx context.Context, count int) (ids []int, err error) {
-	err = n.changeLayout(ctx, func(l *Layout) error {
-		if l.Forming != nil {
-			return unavailable("the cluster is waiting for its first nodes")
-		}
-		for ids = nil; len(ids) < min(count, MaxShards+1); l.Shards = append(l.Shards, ShardInfo{}) {
-			ids = append(ids, len(l.Shards))
-		}
-		return nil
-	})
-	return ids, err
-}
-
 // Drain moves a node's replicas to other nodes, and returns when it has none but
 // its copy of the catalog. With undo, it lets the node hold replicas again.
 func (n *Node) Drain(ctx context.Context, id string, undo bool) error {
@@ -67,6 +53,11 @@ func (n *Node) RemoveNode(ctx context.Context, id string) error {
 
 func (n *Node) awaitSettled(ctx context.Context) error {
 	return poll(ctx, 100*time.Millisecond, func() (bool, error) {
-		return !slices.ContainsFunc(n.Status(ctx).Shards, func(s ShardStatus) bool { return !s.Settled }), n.Err()
+		for id, s := range n.Status(ctx).Shards {
+			if !s.Settled && n.HasShard(id) {
+				return false, n.Err()
+			}
+		}
+		return true, n.Err()
 	})
 }

@@ -89,6 +89,9 @@ func (n *Node) find(ctx context.Context, tenant string, b Bound) (index.View, Le
 		}
 		r := n.acquire(t.Shard)
 		if r == nil {
+			if n.justMoved(ctx, t) {
+				continue
+			}
 			if err := n.elsewhere(t.Shard, "this node has no replica of the tenant's shard"); len(err.Members) > 0 || pause(ctx, 5*time.Millisecond) != nil {
 				return index.View{}, Lease{}, err
 			}
@@ -105,6 +108,18 @@ func (n *Node) find(ctx context.Context, tenant string, b Bound) (index.View, Le
 			return index.View{}, Lease{}, err
 		}
 	}
+}
+
+// justMoved reports whether a tenant has left the shard that the catalog gave. A read
+// is forwarded only once, so a node that gets one must not be behind the one that sent it.
+func (n *Node) justMoved(ctx context.Context, t *Tenant) bool {
+	if n.job(t.Name) != nil {
+		brief, cancel := context.WithTimeout(ctx, 250*time.Millisecond)
+		defer cancel()
+		_, _ = n.syncCatalog(brief) // if it cannot, the shard that it knows is the best guess
+	}
+	now := n.Tenant(t.Name)
+	return now != nil && now.Shard != t.Shard
 }
 
 // Changed returns a channel that is closed when a tenant may have changed on this
@@ -138,11 +153,15 @@ func (n *Node) readable(ctx context.Context, name string, b Bound) (*Tenant, err
 	if err := n.AwaitStart(ctx); err != nil {
 		return nil, err
 	}
+	var unread *ElsewhereError // who could wait for the topic, if this node cannot
 	if b.Kind == FullyConsistent && n.config.Kafka.Topic != "" {
 		// Its first records may be on their way. Any feed that passes one creates it.
-		if r := n.acquire(n.layout().shardFor(name)); r != nil {
+		shard := n.layout().shardFor(name)
+		if r := n.acquire(shard); r != nil {
 			_ = r.awaitTopic(ctx, name, false) // if not, the answer is a denial
 			r.release()
+		} else if !n.alone() {
+			unread = n.elsewhere(shard, "this node has no replica of the shard that the tenant would have")
 		}
 	}
 	catalog, err := n.syncCatalog(ctx)
@@ -158,6 +177,8 @@ func (n *Node) readable(ctx context.Context, name string, b Bound) (*Tenant, err
 	}
 	if t := n.Tenant(name); t != nil {
 		return t, t.checkOpen()
+	} else if unread != nil {
+		return nil, unread
 	}
 	return nil, nil
 }

@@ -15,6 +15,7 @@ const (
 	jobRecord     = "job/"    // catalog, by tenant: a job
 	keyRecord     = "key/"    // catalog, by id: a Key
 	seedRecord    = "seed/"   // catalog, by shard: where its feed begins
+	placedRecord  = "placed/" // catalog, by shard: written whenever it is given a tenant
 	outboxRecord  = "outbox/" // catalog, by tenant and a random name: an event on its way to that one's audit log
 	schemaRecord  = "schema/" // catalog, by number: a Schema
 	rolloutRecord = "rollout" // catalog: a Rollout

@@ -18,7 +18,11 @@ import (
 
 // feedPlace returns a place in the topic before which every tenant is in the catalog.
 func (n *Node) feedPlace(ctx context.Context) ([]byte, error) {
-	found, err := steerCall.atLeader(ctx, n, catalogShard+1, Steering{Action: locate})
+	first := n.layout().first()
+	found, err := steerCall.atLeader(ctx, n, first, Steering{Action: locate})
+	if catalog := n.replica(catalogShard); err == nil && len(found.Place) == 0 && catalog != nil { // it has yet to begin at its own seed
+		return catalog.Record(seedRecord + strconv.Itoa(first)).Value, nil
+	}
 	return found.Place, err
 }
 
@@ -41,7 +45,10 @@ func (n *Node) seedNewShards(ctx context.Context, command *raftstore.Command) er
 
 // beginFeeds gives a place to every feed that has none.
 func (n *Node) beginFeeds(ctx context.Context, place []byte) error {
-	for id := catalogShard + 1; id < len(n.layout().Shards) && len(place) > 0; id++ {
+	if len(place) == 0 {
+		return nil
+	}
+	for _, id := range n.layout().live() {
 		if _, err := steerCall.atLeader(ctx, n, id, Steering{Action: begin, Handoff: place}); err != nil {
 			return err
 		}
@@ -75,7 +82,7 @@ func (r *Replica) awaitOtherFeeds(ctx context.Context, tenant string, layout *La
 	}
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	for id := catalogShard + 1; id < len(layout.Shards); id++ {
+	for _, id := range layout.live() {
 		err := poll(ctx, 20*time.Millisecond, func() (bool, error) {
 			other, err := feedStatusCall.atLeader(ctx, r.node, id, struct{}{})
 			return other.Halted || isPast(other.Partitions, own.Partitions), err

@@ -48,7 +48,7 @@ type Steered struct {
 // Steer gives an order about one tenant to the feed of its shard.
 func (n *Node) Steer(ctx context.Context, s Steering) (Steered, error) {
 	if s.Tenant == ingest.BadKey {
-		return steerCall.atLeader(ctx, n, badKeyShard, s)
+		return steerCall.atLeader(ctx, n, n.layout().first(), s)
 	}
 	if n.Upstream(s.Tenant) != nil {
 		return Steered{}, refuse(ingest.WrongState, "tenant %q follows an upstream: first start every node without --follow-spicedb", s.Tenant)
@@ -74,7 +74,7 @@ func (n *Node) ResetFeeds(ctx context.Context) (shards []int, err error) {
 	if _, err := n.syncCatalog(ctx); err != nil {
 		return nil, err
 	}
-	for id := catalogShard + 1; id < len(n.layout().Shards); id++ {
+	for _, id := range n.layout().live() {
 		done, failure := steerCall.atLeader(ctx, n, id, Steering{Action: reset})
 		if err = errors.Join(err, failure); done.Reset {
 			shards = append(shards, id)
@@ -163,7 +163,7 @@ func (r *Replica) feedStatus(context.Context, struct{}) (FeedStatus, error) {
 // Feeds returns the status of every shard's feed, from its leader.
 func (n *Node) Feeds(ctx context.Context) []FeedStatus {
 	var feeds []FeedStatus
-	for id := catalogShard + 1; id < len(n.layout().Shards); id++ {
+	for _, id := range n.layout().live() {
 		s, err := feedStatusCall.atLeader(ctx, n, id, struct{}{})
 		if err != nil {
 			s = FeedStatus{Shard: id, Topic: n.config.Kafka.Topic, Fault: err.Error()}

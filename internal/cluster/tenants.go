@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -82,29 +83,30 @@ func (r *Replica) tenants() []*Tenant {
 	return tenants
 }
 
-// place returns the shard for a tenant, and adds to command any change of the
-// layout that takes.
+// place returns the shard for a tenant, and adds to command what that takes: a change
+// of the layout, or a guard against the shard's removal.
 func place(catalog *Replica, name string, p Placement, command *raftstore.Command) (int, error) {
+	stored := catalog.Record(layoutRecord) // first, so that it is no newer than layout
 	layout := read[Layout](catalog, layoutRecord)
 	switch {
 	case layout.Forming != nil:
 		return 0, unavailable("the cluster is waiting for its first nodes")
 	case p.Dedicated && p.Shard != 0:
 		return 0, refuse(index.Malformed, "give a shard or ask for a new one, and not both")
-	case p.Shard < 0 || p.Shard >= len(layout.Shards):
+	case !layout.has(p.Shard):
 		return 0, refuse(NotFound, "there is no shard %d", p.Shard)
-	case p.Shard != 0:
-		return p.Shard, nil
 	case !p.Dedicated:
-		return layout.shardFor(name), nil
-	case len(layout.Shards) > MaxShards:
-		return 0, refuse(index.OverLimit, "a cluster may have at most %d shards", MaxShards)
+		shard := cmp.Or(p.Shard, layout.shardFor(name))
+		notePlacement(command, stored, shard)
+		return shard, nil
+	case len(layout.live()) >= MaxShards:
+		return 0, errTooManyShards
 	}
-	stored := catalog.Record(layoutRecord)
 	layout = decode[Layout](stored)
 	layout.Shards = append(layout.Shards, ShardInfo{Dedicated: true})
 	layout.balance()
-	command.Expect, command.Set = append(command.Expect, stored.Unchanged()), append(command.Set, encode(layoutRecord, layout))
+	command.Set = append(command.Set, encode(layoutRecord, layout))
+	notePlacement(command, stored, len(layout.Shards)-1)
 	return len(layout.Shards) - 1, nil
 }
 
@@ -196,7 +198,7 @@ func (n *Node) MoveTenant(ctx context.Context, name string, p Placement) (*Tenan
 			return command, err
 		}
 		if to, err = place(catalog, name, p, &command); err != nil || to == t.Shard {
-			return command, err
+			return raftstore.Command{}, err
 		}
 		command.Expect = append(command.Expect, stored.Unchanged(), raftstore.Record{Name: jobRecord + name})
 		command.Set = append(command.Set, encode(jobRecord+name, job{Tenant: name, Incarnation: t.Incarnation, From: t.Shard, To: to}))

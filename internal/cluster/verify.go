@@ -54,7 +54,7 @@ func (n *Node) Verify(ctx context.Context) ([]Report, error) {
 		return nil, err
 	}
 	var reports []Report
-	for id := range n.layout().Shards {
+	for _, id := range append([]int{catalogShard}, n.layout().live()...) {
 		report := Report{Shard: id}
 		if v, err := revisionsCall.atLeader(ctx, n, id, struct{}{}); err != nil {
 			report.Problems = []string{err.Error()}

@@ -69,7 +69,7 @@ declare namespace v1 {
   interface Author { key: string; address: string; actor: string; reason: string }
   interface AuditItem { action: string; object: string; relation: string; subject: string; subjectRelation: string; condition: string }
 
-  interface Node { id: string; peerAddress: string; query: boolean; draining: boolean; trouble: string }
+  interface Node { id: string; peerAddress: string; query: boolean; holds: number[]; draining: boolean; trouble: string }
   interface Shard { id: number; leader: string; dedicated: boolean; settled: boolean; tenants: string; replicas: Replica[] }
   interface Replica { node: string; voter: boolean; applied: string; lag: string; bytes: string }
   interface Feed {

@@ -99,7 +99,9 @@ func (s scrape) replicas(node *cluster.Node) {
 
 func (s scrape) sources(node *cluster.Node) {
 	if u := node.Upstream(""); u != nil {
-		s.gauge("upstream_age_seconds", "How long ago the node last had all that the upstream held.", seconds(u.Age()))
+		if t, holds := node.Tenant(u.Tenant), node.Config().Holds; t == nil || len(holds) == 0 || slices.Contains(holds, t.Shard) {
+			s.gauge("upstream_age_seconds", "How long ago the node last had all that the upstream held.", seconds(u.Age()))
+		}
 		done := u.Comparisons()
 		s.counter("upstream_comparisons_total", "Comparisons of the copy with the upstream that this node has finished.", float64(done.Count))
 		s.counter("upstream_repairs_total", "Differences from the upstream that those comparisons found, and repaired.", float64(done.Repaired))

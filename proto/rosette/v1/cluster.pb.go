@@ -132,7 +132,7 @@ type Node struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Id          string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	PeerAddress string                 `protobuf:"bytes,2,opt,name=peer_address,json=peerAddress,proto3" json:"peer_address,omitempty"`
-	// It never votes, and holds every shard.
+	// It never votes.
 	Query    bool `protobuf:"varint,3,opt,name=query,proto3" json:"query,omitempty"`
 	Draining bool `protobuf:"varint,4,opt,name=draining,proto3" json:"draining,omitempty"`
 	// Why it did not answer, if it did not.
@@ -144,7 +144,9 @@ type Node struct {
 	// How far its clock is ahead of its peers'.
 	ClockSkew *durationpb.Duration `protobuf:"bytes,8,opt,name=clock_skew,json=clockSkew,proto3" json:"clock_skew,omitempty"`
 	// Why its clock is not trusted, if it is not. It then answers no reads and leads no shard.
-	ClockTrouble  string `protobuf:"bytes,9,opt,name=clock_trouble,json=clockTrouble,proto3" json:"clock_trouble,omitempty"`
+	ClockTrouble string `protobuf:"bytes,9,opt,name=clock_trouble,json=clockTrouble,proto3" json:"clock_trouble,omitempty"`
+	// The shards that a query node holds. Empty if it holds them all.
+	Holds         []uint32 `protobuf:"varint,10,rep,packed,name=holds,proto3" json:"holds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,6 +242,13 @@ func (x *Node) GetClockTrouble() string {
 		return x.ClockTrouble
 	}
 	return ""
+}
+
+func (x *Node) GetHolds() []uint32 {
+	if x != nil {
+		return x.Holds
+	}
+	return nil
 }
 
 type Shard struct {
@@ -504,6 +513,86 @@ func (x *AddShardsResponse) GetShards() []uint32 {
 	return nil
 }
 
+type RemoveShardRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveShardRequest) Reset() {
+	*x = RemoveShardRequest{}
+	mi := &file_rosette_v1_cluster_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveShardRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveShardRequest) ProtoMessage() {}
+
+func (x *RemoveShardRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_cluster_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveShardRequest.ProtoReflect.Descriptor instead.
+func (*RemoveShardRequest) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RemoveShardRequest) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type RemoveShardResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveShardResponse) Reset() {
+	*x = RemoveShardResponse{}
+	mi := &file_rosette_v1_cluster_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveShardResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveShardResponse) ProtoMessage() {}
+
+func (x *RemoveShardResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_cluster_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveShardResponse.ProtoReflect.Descriptor instead.
+func (*RemoveShardResponse) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{8}
+}
+
 type DrainNodeRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -515,7 +604,7 @@ type DrainNodeRequest struct {
 
 func (x *DrainNodeRequest) Reset() {
 	*x = DrainNodeRequest{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[7]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -527,7 +616,7 @@ func (x *DrainNodeRequest) String() string {
 func (*DrainNodeRequest) ProtoMessage() {}
 
 func (x *DrainNodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[7]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -540,7 +629,7 @@ func (x *DrainNodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainNodeRequest.ProtoReflect.Descriptor instead.
 func (*DrainNodeRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{7}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DrainNodeRequest) GetId() string {
@@ -565,7 +654,7 @@ type DrainNodeResponse struct {
 
 func (x *DrainNodeResponse) Reset() {
 	*x = DrainNodeResponse{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[8]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -577,7 +666,7 @@ func (x *DrainNodeResponse) String() string {
 func (*DrainNodeResponse) ProtoMessage() {}
 
 func (x *DrainNodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[8]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -590,7 +679,7 @@ func (x *DrainNodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainNodeResponse.ProtoReflect.Descriptor instead.
 func (*DrainNodeResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{8}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{10}
 }
 
 type RemoveNodeRequest struct {
@@ -602,7 +691,7 @@ type RemoveNodeRequest struct {
 
 func (x *RemoveNodeRequest) Reset() {
 	*x = RemoveNodeRequest{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[9]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -614,7 +703,7 @@ func (x *RemoveNodeRequest) String() string {
 func (*RemoveNodeRequest) ProtoMessage() {}
 
 func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[9]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -627,7 +716,7 @@ func (x *RemoveNodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeRequest.ProtoReflect.Descriptor instead.
 func (*RemoveNodeRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{9}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RemoveNodeRequest) GetId() string {
@@ -645,7 +734,7 @@ type RemoveNodeResponse struct {
 
 func (x *RemoveNodeResponse) Reset() {
 	*x = RemoveNodeResponse{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[10]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -657,7 +746,7 @@ func (x *RemoveNodeResponse) String() string {
 func (*RemoveNodeResponse) ProtoMessage() {}
 
 func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[10]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -670,7 +759,7 @@ func (x *RemoveNodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveNodeResponse.ProtoReflect.Descriptor instead.
 func (*RemoveNodeResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{10}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 type VerifyRequest struct {
@@ -681,7 +770,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[11]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -693,7 +782,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[11]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -706,7 +795,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{11}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 type VerifyResponse struct {
@@ -719,7 +808,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[12]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +820,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[12]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +833,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{12}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *VerifyResponse) GetShards() []*ShardReport {
@@ -769,7 +858,7 @@ type ShardReport struct {
 
 func (x *ShardReport) Reset() {
 	*x = ShardReport{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[13]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -781,7 +870,7 @@ func (x *ShardReport) String() string {
 func (*ShardReport) ProtoMessage() {}
 
 func (x *ShardReport) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[13]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -794,7 +883,7 @@ func (x *ShardReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardReport.ProtoReflect.Descriptor instead.
 func (*ShardReport) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{13}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ShardReport) GetShard() uint32 {
@@ -842,7 +931,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[14]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -854,7 +943,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[14]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -867,7 +956,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{14}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *BackupRequest) GetStale() bool {
@@ -888,7 +977,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[15]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +989,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[15]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1002,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{15}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -939,7 +1028,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[16]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -951,7 +1040,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[16]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -964,7 +1053,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{16}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -983,7 +1072,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_rosette_v1_cluster_proto_msgTypes[17]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -995,7 +1084,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_cluster_proto_msgTypes[17]
+	mi := &file_rosette_v1_cluster_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1008,7 +1097,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{17}
+	return file_rosette_v1_cluster_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RestoreResponse) GetTenants() uint64 {
@@ -1029,7 +1118,7 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\x05nodes\x18\x01 \x03(\v2\x10.rosette.v1.NodeR\x05nodes\x12)\n" +
 	"\x06shards\x18\x02 \x03(\v2\x11.rosette.v1.ShardR\x06shards\x12\x14\n" +
 	"\x05rules\x18\x03 \x01(\rR\x05rules\x12\x16\n" +
-	"\x06awaits\x18\x04 \x01(\tR\x06awaits\"\x94\x02\n" +
+	"\x06awaits\x18\x04 \x01(\tR\x06awaits\"\xaa\x02\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
 	"\fpeer_address\x18\x02 \x01(\tR\vpeerAddress\x12\x14\n" +
@@ -1040,7 +1129,9 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\x05rules\x18\a \x01(\rR\x05rules\x128\n" +
 	"\n" +
 	"clock_skew\x18\b \x01(\v2\x19.google.protobuf.DurationR\tclockSkew\x12#\n" +
-	"\rclock_trouble\x18\t \x01(\tR\fclockTrouble\"\xb2\x01\n" +
+	"\rclock_trouble\x18\t \x01(\tR\fclockTrouble\x12\x14\n" +
+	"\x05holds\x18\n" +
+	" \x03(\rR\x05holds\"\xb2\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x16\n" +
 	"\x06leader\x18\x02 \x01(\tR\x06leader\x12\x1c\n" +
@@ -1058,7 +1149,10 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\x10AddShardsRequest\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\"+\n" +
 	"\x11AddShardsResponse\x12\x16\n" +
-	"\x06shards\x18\x01 \x03(\rR\x06shards\"6\n" +
+	"\x06shards\x18\x01 \x03(\rR\x06shards\"$\n" +
+	"\x12RemoveShardRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\"\x15\n" +
+	"\x13RemoveShardResponse\"6\n" +
 	"\x10DrainNodeRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04undo\x18\x02 \x01(\bR\x04undo\"\x13\n" +
@@ -1083,10 +1177,11 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\x0eRestoreRequest\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"+\n" +
 	"\x0fRestoreResponse\x12\x18\n" +
-	"\atenants\x18\x01 \x01(\x04R\atenants2\x85\x04\n" +
+	"\atenants\x18\x01 \x01(\x04R\atenants2\xd5\x04\n" +
 	"\x0eClusterService\x12H\n" +
 	"\tGetStatus\x12\x1c.rosette.v1.GetStatusRequest\x1a\x1d.rosette.v1.GetStatusResponse\x12H\n" +
-	"\tAddShards\x12\x1c.rosette.v1.AddShardsRequest\x1a\x1d.rosette.v1.AddShardsResponse\x12H\n" +
+	"\tAddShards\x12\x1c.rosette.v1.AddShardsRequest\x1a\x1d.rosette.v1.AddShardsResponse\x12N\n" +
+	"\vRemoveShard\x12\x1e.rosette.v1.RemoveShardRequest\x1a\x1f.rosette.v1.RemoveShardResponse\x12H\n" +
 	"\tDrainNode\x12\x1c.rosette.v1.DrainNodeRequest\x1a\x1d.rosette.v1.DrainNodeResponse\x12K\n" +
 	"\n" +
 	"RemoveNode\x12\x1d.rosette.v1.RemoveNodeRequest\x1a\x1e.rosette.v1.RemoveNodeResponse\x12?\n" +
@@ -1106,7 +1201,7 @@ func file_rosette_v1_cluster_proto_rawDescGZIP() []byte {
 	return file_rosette_v1_cluster_proto_rawDescData
 }
 
-var file_rosette_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_rosette_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_rosette_v1_cluster_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),    // 0: rosette.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),   // 1: rosette.v1.GetStatusResponse
@@ -1115,42 +1210,46 @@ var file_rosette_v1_cluster_proto_goTypes = []any{
 	(*Replica)(nil),             // 4: rosette.v1.Replica
 	(*AddShardsRequest)(nil),    // 5: rosette.v1.AddShardsRequest
 	(*AddShardsResponse)(nil),   // 6: rosette.v1.AddShardsResponse
-	(*DrainNodeRequest)(nil),    // 7: rosette.v1.DrainNodeRequest
-	(*DrainNodeResponse)(nil),   // 8: rosette.v1.DrainNodeResponse
-	(*RemoveNodeRequest)(nil),   // 9: rosette.v1.RemoveNodeRequest
-	(*RemoveNodeResponse)(nil),  // 10: rosette.v1.RemoveNodeResponse
-	(*VerifyRequest)(nil),       // 11: rosette.v1.VerifyRequest
-	(*VerifyResponse)(nil),      // 12: rosette.v1.VerifyResponse
-	(*ShardReport)(nil),         // 13: rosette.v1.ShardReport
-	(*BackupRequest)(nil),       // 14: rosette.v1.BackupRequest
-	(*BackupResponse)(nil),      // 15: rosette.v1.BackupResponse
-	(*RestoreRequest)(nil),      // 16: rosette.v1.RestoreRequest
-	(*RestoreResponse)(nil),     // 17: rosette.v1.RestoreResponse
-	(*durationpb.Duration)(nil), // 18: google.protobuf.Duration
+	(*RemoveShardRequest)(nil),  // 7: rosette.v1.RemoveShardRequest
+	(*RemoveShardResponse)(nil), // 8: rosette.v1.RemoveShardResponse
+	(*DrainNodeRequest)(nil),    // 9: rosette.v1.DrainNodeRequest
+	(*DrainNodeResponse)(nil),   // 10: rosette.v1.DrainNodeResponse
+	(*RemoveNodeRequest)(nil),   // 11: rosette.v1.RemoveNodeRequest
+	(*RemoveNodeResponse)(nil),  // 12: rosette.v1.RemoveNodeResponse
+	(*VerifyRequest)(nil),       // 13: rosette.v1.VerifyRequest
+	(*VerifyResponse)(nil),      // 14: rosette.v1.VerifyResponse
+	(*ShardReport)(nil),         // 15: rosette.v1.ShardReport
+	(*BackupRequest)(nil),       // 16: rosette.v1.BackupRequest
+	(*BackupResponse)(nil),      // 17: rosette.v1.BackupResponse
+	(*RestoreRequest)(nil),      // 18: rosette.v1.RestoreRequest
+	(*RestoreResponse)(nil),     // 19: rosette.v1.RestoreResponse
+	(*durationpb.Duration)(nil), // 20: google.protobuf.Duration
 }
 var file_rosette_v1_cluster_proto_depIdxs = []int32{
 	2,  // 0: rosette.v1.GetStatusResponse.nodes:type_name -> rosette.v1.Node
 	3,  // 1: rosette.v1.GetStatusResponse.shards:type_name -> rosette.v1.Shard
-	18, // 2: rosette.v1.Node.clock_skew:type_name -> google.protobuf.Duration
+	20, // 2: rosette.v1.Node.clock_skew:type_name -> google.protobuf.Duration
 	4,  // 3: rosette.v1.Shard.replicas:type_name -> rosette.v1.Replica
-	18, // 4: rosette.v1.Replica.age:type_name -> google.protobuf.Duration
-	13, // 5: rosette.v1.VerifyResponse.shards:type_name -> rosette.v1.ShardReport
+	20, // 4: rosette.v1.Replica.age:type_name -> google.protobuf.Duration
+	15, // 5: rosette.v1.VerifyResponse.shards:type_name -> rosette.v1.ShardReport
 	0,  // 6: rosette.v1.ClusterService.GetStatus:input_type -> rosette.v1.GetStatusRequest
 	5,  // 7: rosette.v1.ClusterService.AddShards:input_type -> rosette.v1.AddShardsRequest
-	7,  // 8: rosette.v1.ClusterService.DrainNode:input_type -> rosette.v1.DrainNodeRequest
-	9,  // 9: rosette.v1.ClusterService.RemoveNode:input_type -> rosette.v1.RemoveNodeRequest
-	11, // 10: rosette.v1.ClusterService.Verify:input_type -> rosette.v1.VerifyRequest
-	14, // 11: rosette.v1.ClusterService.Backup:input_type -> rosette.v1.BackupRequest
-	16, // 12: rosette.v1.ClusterService.Restore:input_type -> rosette.v1.RestoreRequest
-	1,  // 13: rosette.v1.ClusterService.GetStatus:output_type -> rosette.v1.GetStatusResponse
-	6,  // 14: rosette.v1.ClusterService.AddShards:output_type -> rosette.v1.AddShardsResponse
-	8,  // 15: rosette.v1.ClusterService.DrainNode:output_type -> rosette.v1.DrainNodeResponse
-	10, // 16: rosette.v1.ClusterService.RemoveNode:output_type -> rosette.v1.RemoveNodeResponse
-	12, // 17: rosette.v1.ClusterService.Verify:output_type -> rosette.v1.VerifyResponse
-	15, // 18: rosette.v1.ClusterService.Backup:output_type -> rosette.v1.BackupResponse
-	17, // 19: rosette.v1.ClusterService.Restore:output_type -> rosette.v1.RestoreResponse
-	13, // [13:20] is the sub-list for method output_type
-	6,  // [6:13] is the sub-list for method input_type
+	7,  // 8: rosette.v1.ClusterService.RemoveShard:input_type -> rosette.v1.RemoveShardRequest
+	9,  // 9: rosette.v1.ClusterService.DrainNode:input_type -> rosette.v1.DrainNodeRequest
+	11, // 10: rosette.v1.ClusterService.RemoveNode:input_type -> rosette.v1.RemoveNodeRequest
+	13, // 11: rosette.v1.ClusterService.Verify:input_type -> rosette.v1.VerifyRequest
+	16, // 12: rosette.v1.ClusterService.Backup:input_type -> rosette.v1.BackupRequest
+	18, // 13: rosette.v1.ClusterService.Restore:input_type -> rosette.v1.RestoreRequest
+	1,  // 14: rosette.v1.ClusterService.GetStatus:output_type -> rosette.v1.GetStatusResponse
+	6,  // 15: rosette.v1.ClusterService.AddShards:output_type -> rosette.v1.AddShardsResponse
+	8,  // 16: rosette.v1.ClusterService.RemoveShard:output_type -> rosette.v1.RemoveShardResponse
+	10, // 17: rosette.v1.ClusterService.DrainNode:output_type -> rosette.v1.DrainNodeResponse
+	12, // 18: rosette.v1.ClusterService.RemoveNode:output_type -> rosette.v1.RemoveNodeResponse
+	14, // 19: rosette.v1.ClusterService.Verify:output_type -> rosette.v1.VerifyResponse
+	17, // 20: rosette.v1.ClusterService.Backup:output_type -> rosette.v1.BackupResponse
+	19, // 21: rosette.v1.ClusterService.Restore:output_type -> rosette.v1.RestoreResponse
+	14, // [14:22] is the sub-list for method output_type
+	6,  // [6:14] is the sub-list for method input_type
 	6,  // [6:6] is the sub-list for extension type_name
 	6,  // [6:6] is the sub-list for extension extendee
 	0,  // [0:6] is the sub-list for field type_name
@@ -1167,7 +1266,7 @@ func file_rosette_v1_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_cluster_proto_rawDesc), len(file_rosette_v1_cluster_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

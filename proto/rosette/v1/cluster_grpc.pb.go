@@ -19,13 +19,14 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ClusterService_GetStatus_FullMethodName  = "/rosette.v1.ClusterService/GetStatus"
-	ClusterService_AddShards_FullMethodName  = "/rosette.v1.ClusterService/AddShards"
-	ClusterService_DrainNode_FullMethodName  = "/rosette.v1.ClusterService/DrainNode"
-	ClusterService_RemoveNode_FullMethodName = "/rosette.v1.ClusterService/RemoveNode"
-	ClusterService_Verify_FullMethodName     = "/rosette.v1.ClusterService/Verify"
-	ClusterService_Backup_FullMethodName     = "/rosette.v1.ClusterService/Backup"
-	ClusterService_Restore_FullMethodName    = "/rosette.v1.ClusterService/Restore"
+	ClusterService_GetStatus_FullMethodName   = "/rosette.v1.ClusterService/GetStatus"
+	ClusterService_AddShards_FullMethodName   = "/rosette.v1.ClusterService/AddShards"
+	ClusterService_RemoveShard_FullMethodName = "/rosette.v1.ClusterService/RemoveShard"
+	ClusterService_DrainNode_FullMethodName   = "/rosette.v1.ClusterService/DrainNode"
+	ClusterService_RemoveNode_FullMethodName  = "/rosette.v1.ClusterService/RemoveNode"
+	ClusterService_Verify_FullMethodName      = "/rosette.v1.ClusterService/Verify"
+	ClusterService_Backup_FullMethodName      = "/rosette.v1.ClusterService/Backup"
+	ClusterService_Restore_FullMethodName     = "/rosette.v1.ClusterService/Restore"
 )
 
 // ClusterServiceClient is the client API for ClusterService service.
@@ -37,6 +38,8 @@ type ClusterServiceClient interface {
 	// Needs no quorum.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	AddShards(ctx context.Context, in *AddShardsRequest, opts ...grpc.CallOption) (*AddShardsResponse, error)
+	// Takes out a shard that has no tenants. Its id is never used again.
+	RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error)
 	// Moves a node's replicas to other nodes, and returns when they have moved.
 	DrainNode(ctx context.Context, in *DrainNodeRequest, opts ...grpc.CallOption) (*DrainNodeResponse, error)
 	// Takes out a node that is drained or dead.
@@ -71,6 +74,16 @@ func (c *clusterServiceClient) AddShards(ctx context.Context, in *AddShardsReque
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(AddShardsResponse)
 	err := c.cc.Invoke(ctx, ClusterService_AddShards_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *clusterServiceClient) RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RemoveShardResponse)
+	err := c.cc.Invoke(ctx, ClusterService_RemoveShard_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -148,6 +161,8 @@ type ClusterServiceServer interface {
 	// Needs no quorum.
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	AddShards(context.Context, *AddShardsRequest) (*AddShardsResponse, error)
+	// Takes out a shard that has no tenants. Its id is never used again.
+	RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error)
 	// Moves a node's replicas to other nodes, and returns when they have moved.
 	DrainNode(context.Context, *DrainNodeRequest) (*DrainNodeResponse, error)
 	// Takes out a node that is drained or dead.
@@ -173,6 +188,9 @@ func (UnimplementedClusterServiceServer) GetStatus(context.Context, *GetStatusRe
 }
 func (UnimplementedClusterServiceServer) AddShards(context.Context, *AddShardsRequest) (*AddShardsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AddShards not implemented")
+}
+func (UnimplementedClusterServiceServer) RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RemoveShard not implemented")
 }
 func (UnimplementedClusterServiceServer) DrainNode(context.Context, *DrainNodeRequest) (*DrainNodeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DrainNode not implemented")
@@ -242,6 +260,24 @@ func _ClusterService_AddShards_Handler(srv interface{}, ctx context.Context, dec
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ClusterServiceServer).AddShards(ctx, req.(*AddShardsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ClusterService_RemoveShard_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RemoveShardRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ClusterServiceServer).RemoveShard(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ClusterService_RemoveShard_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ClusterServiceServer).RemoveShard(ctx, req.(*RemoveShardRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -332,6 +368,10 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "AddShards",
 			Handler:    _ClusterService_AddShards_Handler,
+		},
+		{
+			MethodName: "RemoveShard",
+			Handler:    _ClusterService_RemoveShard_Handler,
 		},
 		{
 			MethodName: "DrainNode",

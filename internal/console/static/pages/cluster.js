@@ -45,7 +45,7 @@ async function layout(api) {
     table(["Node", "State", "Role", "Peer address"], nodes.map((n) => [
       code(n.id),
       n.trouble ? [badge("bad", "silent"), " ", n.trouble] : n.draining ? badge("warn", "draining") : badge("good", "up"),
-      n.query ? "query" : "replica",
+      [n.query ? "query" : "replica", n.holds.length > 0 && muted(` shards ${n.holds.join(", ")}`)],
       n.peerAddress ? code(n.peerAddress) : muted("none"),
     ])),
   ];
