@@ -110,7 +110,7 @@ func TestAQueryNodeFollowsATenantToAndFromItsShards(t *testing.T) {
 
 	// A watch that is told to resume gets each change once, in order.
 	for seen, ctx := 0, f.context(); ; {
-		stream, err := v1.NewWatchServiceClient(c.Conn).Watch(ctx, &v1.WatchRequest{OptionalStartCursor: start})
+		stream, err := c.Watches.Watch(ctx, &v1.WatchRequest{OptionalStartCursor: start})
 		for err == nil {
 			var r *v1.WatchResponse
 			if r, err = stream.Recv(); err != nil {
