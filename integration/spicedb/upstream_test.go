@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -23,16 +24,18 @@ import (
 // An upstream is a server to follow, which keeps its data and its address.
 type upstream struct {
 	endpoint
-	// start runs it with a length of history.
-	start func(history time.Duration) (stop func())
+	// start runs it with a length of history, and with flags if it is a SpiceDB.
+	start func(history time.Duration, flags ...string) (stop func())
 }
 
 // newUpstream returns a real SpiceDB on PostgreSQL if there is one, or else a second Rosette.
-func newUpstream(t *testing.T) upstream {
-	u := upstream{endpoint: newEndpoint(t)}
+func newUpstream(t *testing.T) upstream { return newEndpoint(t).withEmptyStore(t) }
+
+func (e endpoint) withEmptyStore(t *testing.T) upstream {
+	u := upstream{endpoint: e}
 	if peerBinary == "" {
 		config := server.Config{Config: cluster.Config{Dir: t.TempDir(), Key: u.key}, GRPCAddr: u.grpcAddr}
-		u.start = func(history time.Duration) func() {
+		u.start = func(history time.Duration, _ ...string) func() {
 			config.History = history
 			node := nodetest.Start(t, config)
 			return func() { nodetest.Check(t, node.Close()) }
@@ -43,10 +46,10 @@ func newUpstream(t *testing.T) upstream {
 	if output, err := exec.Command(peerBinary, append([]string{"datastore", "migrate", "head", "--skip-release-check"}, store...)...).CombinedOutput(); err != nil {
 		t.Fatalf("migrate: %v\n%s", err, output)
 	}
-	u.start = func(history time.Duration) func() {
+	u.start = func(history time.Duration, flags ...string) func() {
 		// By default SpiceDB retries a write that meets a conflict ten times, and sleeps
 		// twice as long each time: 50 s in all. The tests' writers try again by themselves.
-		return u.startPeer(t, append(store, "--datastore-max-tx-retries", "3",
+		return u.startPeer(t, append(slices.Concat(store, flags), "--datastore-max-tx-retries", "3",
 			"--datastore-gc-window", history.String(), "--datastore-revision-quantization-interval", "1s")...)
 	}
 	return u
