@@ -205,6 +205,7 @@ func (f *Feed) Reset(ctx context.Context) (reset bool, err error) {
 		for _, tenant := range doubtful {
 			p.lose(tenant, "the topic lost records that may have been this tenant's")
 		}
+		clear(f.aside.verdicts)
 		f.logger.Warn("the feed was reset", "after", loss.what)
 		f.health.start()
 		return f.commit(ctx, p)

@@ -29,12 +29,14 @@ func (s *session) tend(ctx context.Context) error {
 		return err
 	}
 	var candidates, able []string
+	s.changing.Lock()
 	for tenant, b := range p.Backlogs {
 		behind := p.behind(b)
-		if b.Halt == nil && len(behind) > 0 && !slices.ContainsFunc(behind, s.leavesOut) {
+		if b.Halt == nil && len(behind) > 0 && !slices.ContainsFunc(behind, s.leavesOut) && !s.aside.holds(tenant) {
 			candidates = append(candidates, tenant)
 		}
 	}
+	s.changing.Unlock()
 	gaps := s.gaps
 	if s.gaps = nil; len(candidates) == 0 {
 		return nil

@@ -21,6 +21,10 @@ func wrongState(format string, args ...any) error {
 func (f *Feed) steer(ctx context.Context, tenant string, fn func(*progress, *backlog, index.View) ([]*index.Transaction, error)) error {
 	defer f.nudge()
 	return f.change(func(p *progress) error {
+		if f.aside.tenant == tenant {
+			return wrongState("tenant %q is applying a large entry: try again once it has", tenant)
+		}
+		delete(f.aside.verdicts, tenant)
 		b, v := p.backlog(tenant), f.sink.View(tenant)
 		transactions, err := fn(p, b, v)
 		if err != nil {

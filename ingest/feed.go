@@ -17,6 +17,10 @@ import (
 )
 
 // A Sink is where a feed applies what it reads, and keeps its progress.
+//
+// It may also have a method CommitAside(context.Context, *Batch) error, which is like
+// Commit without progress, and during which other tenants' commits can go on. The feed
+// uses that for entries that may take long.
 type Sink interface {
 	// Tenants returns the names of all that have been written.
 	Tenants() []string
@@ -77,6 +81,7 @@ type Feed struct {
 	changing sync.Mutex // held from reading the progress until it is committed
 	decoded  atomic.Pointer[progress]
 	wake     chan struct{}
+	aside    aside
 
 	health    health
 	ends      coalesce.Call[ends]
@@ -90,7 +95,7 @@ type Feed struct {
 func NewFeed(k Kafka, sink Sink, logger *slog.Logger) (*Feed, error) {
 	f := &Feed{sink: sink, logger: cmp.Or(logger, slog.Default()), wake: make(chan struct{}, 1)}
 	f.ends.Func, f.ends.Timeout = f.askEnds, 5*time.Second
-	f.health.heartbeats = k.Heartbeats
+	f.health.heartbeats, f.aside.verdicts = k.Heartbeats, map[string]*verdict{}
 	if !k.given() {
 		f.health.fail(errNoKafka)
 		return f, nil
@@ -107,6 +112,7 @@ func (f *Feed) Run(ctx context.Context) {
 		return
 	}
 	defer f.topic.Disconnect()
+	defer f.aside.running.Wait()
 	const shortest, longest = 50 * time.Millisecond, time.Second
 	f.health.start()
 	for pause := shortest; ; pause = min(2*pause, longest) {

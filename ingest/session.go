@@ -106,11 +106,16 @@ func (s *session) apply(ctx context.Context, p *progress, tenants []string, stre
 	if err != nil {
 		return err
 	}
+	sink, setsAside := s.sink.(asideSink)
 	var turns []*turn
 	var batches []*Batch
 	for _, tenant := range tenants {
 		if claims[tenant] != Ignore {
-			t := newTurn(p, tenant, s.sink.View(tenant), stretches, s.health.syncedAt(), claims[tenant] == Hold)
+			t := newTurn(p, tenant, s.sink.View(tenant), stretches, s.health.syncedAt())
+			if claims[tenant] == Apply && !s.aside.holds(tenant) {
+				t.setsAside, t.verdict = setsAside, s.aside.verdicts[tenant]
+				t.take()
+			}
 			if turns = append(turns, t); len(t.Transactions) > 0 {
 				batches = append(batches, &t.Batch)
 			}
@@ -135,6 +140,12 @@ func (s *session) apply(ctx context.Context, p *progress, tenants []string, stre
 		}
 		if s.records.Add(uint64(len(t.finished(t.Applied)))); t.halt != nil {
 			s.logHalt(t.Tenant, t.halt)
+		}
+		if t.halt != nil || t.Applied > 0 {
+			delete(s.aside.verdicts, t.Tenant)
+		}
+		if t.heavy != nil && t.halt == nil {
+			s.setAside(ctx, sink, t.Tenant, t.heavy)
 		}
 	}
 	return nil

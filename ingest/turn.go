@@ -25,6 +25,11 @@ type turn struct {
 	taken []*item // the record of each of Transactions
 	halt  *Halt
 
+	setsAside bool
+	size      uint64   // of the tenant
+	verdict   *verdict // on its last entry that was set aside
+	heavy     *item    // the record after those taken, if that is to be set aside
+
 	// What the tenant will have seen once Transactions are applied.
 	sequence    uint64
 	partitions  []int32
@@ -40,11 +45,11 @@ type lane struct {
 	head      int
 }
 
-func newTurn(p *progress, tenant string, v index.View, stretches []*stretch, synced time.Time, held bool) *turn {
+func newTurn(p *progress, tenant string, v index.View, stretches []*stretch, synced time.Time) *turn {
 	feed := v.Feed()
 	t := &turn{
 		Batch: Batch{Tenant: tenant}, progress: p, before: p.backlog(tenant), synced: synced,
-		began: v.Version().Sequence, sequence: v.Version().Sequence, fed: feed.Source != 0,
+		began: v.Version().Sequence, sequence: v.Version().Sequence, fed: feed.Source != 0, size: v.Size(),
 	}
 	if feed.Source == p.Source {
 		t.unsequenced = feed.Unsequenced
@@ -64,10 +69,14 @@ func newTurn(p *progress, tenant string, v index.View, stretches []*stretch, syn
 		})
 		t.lanes = append(t.lanes, &lane{partition: s.Partition, items: items, end: end})
 	}
-	for more := !held && t.before.Halt == nil; more; {
+	return t
+}
+
+// take takes as many records as it can.
+func (t *turn) take() {
+	for more := t.before.Halt == nil; more; {
 		more = t.takeNext()
 	}
-	return t
 }
 
 // takeNext takes the record whose turn it is, or halts at it.
@@ -92,8 +101,11 @@ func (t *turn) takeNext() bool {
 	}
 	it := next.items[next.head]
 	repeat := it.err == nil && it.sequence != 0 && it.sequence <= t.sequence
+	if it.err == nil {
+		it.tx.Origin = index.Origin{Source: t.progress.Source, Record: true, Partition: it.Partition, Offset: it.Offset}
+	}
 	if !repeat {
-		if t.halt = t.obstacle(it); t.halt != nil {
+		if t.halt = t.obstacle(it); t.halt != nil || t.defers(it) {
 			return false
 		}
 		if !slices.Contains(t.partitions, it.Partition) {
@@ -101,10 +113,8 @@ func (t *turn) takeNext() bool {
 		}
 		t.sequence, t.unsequenced = max(t.sequence, it.sequence), t.unsequenced || it.sequence == 0
 	}
-	tx := it.tx
-	tx.Origin = index.Origin{Source: t.progress.Source, Record: true, Partition: it.Partition, Offset: it.Offset}
 	// A repeat goes to the index too, which alone can tell whether it is one.
-	t.Transactions, t.taken = append(t.Transactions, tx), append(t.taken, it)
+	t.Transactions, t.taken = append(t.Transactions, it.tx), append(t.taken, it)
 	if repeat && !t.fed { // it changes no tuple, and still shows who writes them
 		handover := &index.Transaction{Origin: index.Origin{Source: t.progress.Source, Handover: true}}
 		t.Transactions, t.taken = append(t.Transactions, handover), append(t.taken, it)

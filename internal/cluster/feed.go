@@ -20,10 +20,18 @@ func (s sink) Progress() ([]byte, uint64) {
 }
 
 func (s sink) Commit(ctx context.Context, batches []*ingest.Batch, progress []byte, version uint64) error {
-	command := raftstore.Command{
+	return s.commit(ctx, batches, raftstore.Command{
 		Expect: []raftstore.Record{{Name: feedRecord, Version: version}},
 		Set:    []raftstore.Record{{Name: feedRecord, Value: progress}},
-	}
+	})
+}
+
+// CommitAside sets no record, so a job that comes of it locks only its tenant.
+func (s sink) CommitAside(ctx context.Context, b *ingest.Batch) error {
+	return s.commit(ctx, []*ingest.Batch{b}, raftstore.Command{})
+}
+
+func (s sink) commit(ctx context.Context, batches []*ingest.Batch, command raftstore.Command) error {
 	for _, b := range batches {
 		stored := s.Record(homeRecord + b.Tenant)
 		h, t := s.home(b.Tenant), s.node.Tenant(b.Tenant)
@@ -68,7 +76,7 @@ func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.C
 			}
 		case h == nil || h.State == gone:
 			strangers = append(strangers, name)
-		case h.State == active:
+		case h.State == active && !s.Locked(name): // or all would wait for its job
 			claims[name] = ingest.Apply
 		default:
 			claims[name] = ingest.Hold
