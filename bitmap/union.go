@@ -55,12 +55,15 @@ func (u *Union) spill(s Set) {
 	}
 }
 
-// maybeCompact bounds the memory that repeated ids can take.
+// maybeCompact bounds the memory that repeated ids can take, and the sets that u keeps alive.
 func (u *Union) maybeCompact() {
-	const maxLoose = 1 << 18
+	const maxLoose, maxLarge = 1 << 18, 256
 	if len(u.loose) >= maxLoose {
 		u.large = append(u.large, gather(u.loose).roaring())
 		u.loose = u.loose[:0]
+	}
+	if len(u.large) >= maxLarge {
+		u.large = []*roaring.Bitmap{roaring.FastOr(u.large...)}
 	}
 }
 
