@@ -4,15 +4,39 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/closure"
+	"github.com/rosette-index/rosette/index/internal/closure/unbounded"
+	"github.com/rosette-index/rosette/index/internal/plan"
 )
+
+// maxRow is part of the rules. Tests lower it, so that small graphs have stops.
+var maxRow = closure.MaxRow
+
+// A maintainer keeps closures by one set of rules.
+type maintainer interface {
+	Update(*plan.Graph, map[bitmap.Space][]closure.Change) error
+	Build(*plan.Graph) error
+	Clear(*plan.Graph)
+}
 
 func (w *writer) maintainClosures() error {
 	if w.schema == w.old && len(w.nesting) == 0 {
 		return nil
 	}
-	m := &w.closures
-	m.Txn = w.txn
+	if w.rules >= rules3 {
+		w.closures = closure.Maintainer{Txn: w.txn, Charge: w.charge, MaxRow: maxRow}
+		return w.maintainBy(&w.closures)
+	}
+	m := &unbounded.Maintainer{Txn: w.txn}
+	err := w.maintainBy(m)
+	if w.closures.Redone = m.Redone; errors.Is(err, unbounded.ErrGrowth) {
+		return refuse(OverLimit, "%v", err)
+	}
+	return err
+}
+
+func (w *writer) maintainBy(m maintainer) error {
 	before, after := w.old.plan.Graphs(), w.schema.plan.Graphs()
 	for _, g := range before {
 		if !slices.ContainsFunc(after, g.Same) {
@@ -26,9 +50,7 @@ func (w *writer) maintainClosures() error {
 		} else {
 			err = m.Build(g)
 		}
-		if errors.Is(err, closure.ErrGrowth) {
-			return refuse(OverLimit, "%v", err)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 	}

@@ -38,12 +38,16 @@ func (w *world) reads() (counts [2]int) {
 	return counts
 }
 
-func TestCheckReadsNoMoreAtAnyGroupDepth(t *testing.T) {
+func TestCheckReadsOnlyTheStopsOfADeepGroup(t *testing.T) {
 	at := func(depth int) [2]int {
 		return newWorld(t, driveSchema, append(chain("group:%d#member@group:%d#member", depth), fmt.Sprint("group:", depth, "#member@user:0"))...).reads()
 	}
-	shallow, deep := at(10), at(1000)
-	if t.Log("reads to allow and to deny:", shallow); deep != shallow {
+	shallow, flat, deep := at(10), at(128), at(1000)
+	if t.Log("reads to allow and to deny:", shallow, deep); flat != shallow {
+		t.Errorf("a check reads %v sets at depth 10, and %v at depth 128", shallow, flat)
+	}
+	// There is a stop every 64 groups at most, which is read from each end.
+	if deep[0] > shallow[0]+2*(1000/64+2) || deep[1] > shallow[1]+2 {
 		t.Errorf("a check reads %v sets at depth 10, and %v at depth 1,000", shallow, deep)
 	}
 }
@@ -79,15 +83,6 @@ func TestDepthIsNoError(t *testing.T) {
 		fmt.Sprint("folder:", depth, "#viewer@user:ann"), fmt.Sprint("folder:", depth, "#viewer@user:eve"), "folder:7#banned@user:eve")...)
 	w.want("folder:0#view@user:ann", nil, allowed)
 	w.want("folder:0#view@user:eve", nil, denied)
-}
-
-func TestClosureGrowthIsLimited(t *testing.T) {
-	w := newWorld(t, driveSchema)
-	ring := append(chain("group:%d#member@group:%d#member", 30_000), "group:30000#member@group:0#member")
-	wantRefusal(t, w.apply(index.Transaction{Updates: updates(t, ring...)}), index.OverLimit, "closures")
-	if got := w.tuples(); got != "" {
-		t.Errorf("the refused transaction left %.100s", got)
-	}
 }
 
 func TestEveryoneOnADeepChainOfExclusions(t *testing.T) {

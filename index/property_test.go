@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -34,6 +33,7 @@ type past struct {
 type coverage struct {
 	access                                    [3]atomic.Int64
 	paradoxes, refusals, pairs, bans, beneath atomic.Int64
+	stops                                     atomic.Int64
 	failures, coarse, survivals, settled      atomic.Int64
 }
 
@@ -108,14 +108,17 @@ func (tr *trial) probe(rng *rand.Rand, old bool) {
 }
 
 func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.Time) error {
-	pairs, err := v.VerifyClosures()
+	closures, err := v.VerifyClosures()
 	if err != nil {
 		return err
+	} else if closures.LargestRow > index.MaxRow() {
+		return fmt.Errorf("an object that is not a stop has a row of %d", closures.LargestRow)
 	}
 	if _, err := v.Verify(context.Background()); err != nil {
 		return err
 	}
-	tr.coverage.pairs.Add(int64(pairs))
+	tr.coverage.pairs.Add(int64(closures.Pairs))
+	tr.coverage.stops.Add(int64(closures.Stops))
 	if err := compareTuples(rng, v, g.Live(now)); err != nil {
 		return err
 	}
@@ -191,7 +194,13 @@ func compareTuples(rng *rand.Rand, v index.View, live []string) error {
 	return nil
 }
 
+// varyMaxRow gives most histories so little room that their few objects need stops.
+func varyMaxRow(t *testing.T, seed uint64) {
+	index.SetMaxRow(t, []int{1, 2, index.MaxRow(), 1, 3}[seed%5])
+}
+
 func (tr *trial) runAndProbe(seed uint64) {
+	varyMaxRow(tr.t, seed)
 	tr.run(seed, 24, func(rng *rand.Rand) {
 		tr.probe(rng, rng.IntN(3) == 0)
 		if tr.t.Failed() {
@@ -215,6 +224,7 @@ func TestRandomHistories(t *testing.T) {
 		"explained bans": &covered.bans, "objects under an ancestor": &covered.beneath,
 		"failed answers": &covered.failures, "failures of a coarse number": &covered.coarse,
 		"answers beside a failing caveat": &covered.survivals, "conditional answers settled": &covered.settled,
+		"stops": &covered.stops,
 	} {
 		if t.Logf("%d %s", n.Load(), name); *seeds >= 20 && n.Load() < int64(*seeds) {
 			t.Errorf("the histories had too few %s", name)
@@ -237,7 +247,7 @@ func TestRandomHistoriesAcrossTheChunkBoundary(t *testing.T) {
 		}
 	}
 	db := openDB(t, index.Options{})
-	for seed := range uint64(3) {
+	for seed := *firstSeed; seed < *firstSeed+max(1, *seeds/8); seed++ {
 		tenant := fmt.Sprint("seed", seed)
 		t.Run(tenant, func(t *testing.T) {
 			for _, tx := range []index.Transaction{{Schema: schema, Updates: fill}, {Updates: empty}} {
@@ -250,12 +260,13 @@ func TestRandomHistoriesAcrossTheChunkBoundary(t *testing.T) {
 }
 
 func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
-	histories, steps := uint64(6), 40
+	histories, steps := max(1, *seeds/4), 40
 	if testing.Short() { // under the race detector, Pebble's reads cost a hundredfold
 		histories, steps = 2, 12
 	}
-	for seed := range histories {
+	for seed := *firstSeed; seed < *firstSeed+histories; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			varyMaxRow(t, seed)
 			db := openDB(t, index.Options{CacheSize: []int64{8 << 20, 1}[seed%2]})
 			tr := &trial{t: t, db: db, tenant: "acme", coverage: &coverage{}}
 			var readers sync.WaitGroup
@@ -275,37 +286,6 @@ func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
 			}
 			// Each batch follows the start of a probe, and so lands in its middle.
 			tr.run(2000+seed, steps, func(*rand.Rand) { <-probing })
-		})
-	}
-}
-
-// Graphs of hundreds of groups make closures that are large sets.
-func TestClosuresOfLargeRandomGraphs(t *testing.T) {
-	for seed := range uint64(3) {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			rng := rand.New(rand.NewPCG(seed, 0))
-			w := newWorld(t, "definition group { relation member: group#member; }")
-			const groups = 250
-			var edges []string
-			for step := range 25 {
-				changes := map[string]string{}
-				for range []int{1, 5, 60}[rng.IntN(3)] {
-					from := rng.IntN(groups)
-					to := min(from+1+rng.IntN(4), groups)
-					if rng.IntN(50) == 0 {
-						to = rng.IntN(groups) // which may close a cycle
-					}
-					edge := fmt.Sprintf("group:%d#member@group:%d#member", from, to)
-					changes[edge], edges = edge, append(edges, edge)
-				}
-				for range rng.IntN(2) * rng.IntN(step+1) {
-					edge := edges[rng.IntN(len(edges))]
-					changes[edge] = "-" + edge
-				}
-				w.write(slices.Sorted(maps.Values(changes))...)
-				_, err := w.view().VerifyClosures()
-				check(t, err)
-			}
 		})
 	}
 }

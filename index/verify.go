@@ -12,7 +12,7 @@ import (
 
 // Verify reads all of the view, and returns an error unless its reverse sets and
 // its closures are what its tuples imply. The digest is the same on two replicas
-// if they hold the same schema, tuples and ids, however those are encoded.
+// if they hold the same schema, tuples, ids and stops, however those are encoded.
 func (v View) Verify(ctx context.Context) (digest string, err error) {
 	c, r, err := v.compiled()
 	if err != nil || r == nil {
@@ -40,6 +40,11 @@ func (v View) Verify(ctx context.Context) (digest string, err error) {
 	for _, g := range c.plan.Graphs() {
 		if err := closure.Verify(ctx, r, g); err != nil {
 			return "", outcome(r, err)
+		}
+		for member := range g.Reach {
+			for id := range r.Get(g.Stops(member)).All() {
+				hash.Write(fmt.Appendf(nil, "stop %d %d\n", g.Reach[member][member], id))
+			}
 		}
 	}
 	return fmt.Sprintf("%x", hash.Sum(nil)[:16]), outcome(r, nil)

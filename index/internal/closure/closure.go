@@ -1,34 +1,53 @@
-// Package closure keeps stored transitive closures equal to their graphs.
+// Package closure keeps stored transitive closures equal to their graphs, at a
+// bounded cost for each edge that changes.
 //
-// After a transaction has changed a graph's edges, the only vertices whose
-// reach can differ are the affected ones: those that reached the source of a
-// changed edge before. They are redone in order of strongly connected
-// components, so each is the union of successors that are already right, and a
-// cycle needs no special case. Counting paths would be wrong under cycles.
+// A whole closure can be the square of its graph, and one edge can change all of it.
+// So some vertices are stops, at which flattening ends. A vertex's row, in each
+// direction, holds what it reaches by paths that pass through no stop. A reader
+// goes on from the stops in a row to their rows.
 //
-// An affected vertex that did not reach a removed edge has lost nothing. It
-// keeps its old reach and adds only what its new or affected successors bring,
-// so nesting one more team under 10,000 others does not read them.
+// The rows of a vertex that is not a stop have at most [MaxRow] members. An edge is
+// on the paths from its source's reverse row to its target's forward row, or from
+// or to just that end if it is a stop, so it changes at most 2×(MaxRow+1) rows. A
+// stop's rows may be of any size, and are edited but never rewritten.
 //
-// The reverse closure is the same computation on the reversed graph.
+// New edges go in one at a time, and make stops where a row would overflow
+// (grow.go). Removed edges and new stops can only make rows smaller (shrink.go).
+//
+// The tuple sets have all of a transaction's edges before the rows do. Meanwhile
+// the rows are exact for the flattened edges: those whose target is in their
+// source's row. An edge may become one early, when another path joins its ends, and
+// then it adds nothing. So nobody has to remember which edges are still to come.
+//
+// Which vertices become stops, and what is charged for it, is part of the rules
+// that replicas share. It must never depend on the order of a map or on a cache.
+//
+// Earlier rules made no stops, and rows of any size (package unbounded). Those are
+// exact, and are read like any others. The first change that meets one that is too
+// large builds its graph afresh.
 package closure
 
 import (
-	"fmt"
-	"iter"
+	"errors"
+	"slices"
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
-	"github.com/rosette-index/rosette/index/internal/scc"
 )
 
-// MaxGrowth is how many pairs one transaction may add to closures, counting
-// each direction. A chain of n objects has n² in all, so this allows a chain of
-// 22,000 or a cycle of 15,000 to be written at once.
-const MaxGrowth = 500_000_000
+// MaxRow is the most members that a row has, unless it is a stop's. It is the size
+// up to which a set is stored inline.
+const MaxRow = 128
 
-// ErrGrowth means that a transaction went past MaxGrowth.
-var ErrGrowth = fmt.Errorf("the transaction nests objects too deeply: it would add more than %d pairs to the closures", MaxGrowth)
+// The prices of work that stores nothing, in the bytes of [bitmap.Txn.Work].
+const (
+	touchWork    = 4  // finding a row in memory
+	searchWork   = 64 // reading a vertex's edges, or looking for a path between two stops
+	pairsPerWork = 4  // merging members into rows
+	clearPerWork = 64 // reading members in order to clear them
+)
+
+var errStrayRows = errors.New("a closure that should be empty has rows stored")
 
 // A Change is a plain tuple that a transaction has added or removed.
 type Change struct {
@@ -39,199 +58,70 @@ type Change struct {
 // A Maintainer updates the closures of one transaction.
 type Maintainer struct {
 	Txn    *bitmap.Txn
-	Redone uint64 // how many vertices' reach it has worked out, counting each direction
-	growth int
+	Charge func(work int) bool // counts work, and reports whether the transaction can go on
+	MaxRow int                 // the constant, except in tests
+	Redone uint64              // how many rows it has worked out or edited
 }
 
 // Update brings a graph's closures up to date with changes, which are already
 // in the transaction's tuple sets, and are keyed by their forward space.
 func (m *Maintainer) Update(g *plan.Graph, changes map[bitmap.Space][]Change) error {
-	forward, reverse := m.newPass(g.Reach), m.newPass(g.ReachedBy)
-	for _, step := range g.Steps {
-		forward.steps[step.From] = append(forward.steps[step.From], edgeSet{step.Edges.Forward, step.To})
-		reverse.steps[step.To] = append(reverse.steps[step.To], edgeSet{step.Edges.Reverse, step.From})
-		for _, c := range changes[step.Edges.Forward] {
-			object, subject := vertex{step.From, c.Object}, vertex{step.To, c.Subject}
-			forward.note(object, subject, c.Removed)
-			reverse.note(subject, object, c.Removed)
+	edges := func(removed bool) edges {
+		return func(yield func(from, to vertex) bool) {
+			for _, step := range g.Steps {
+				for _, c := range changes[step.Edges.Forward] {
+					if c.Removed == removed && !yield(vertexOf(step.From, c.Object), vertexOf(step.To, c.Subject)) {
+						return
+					}
+				}
+			}
 		}
 	}
-	// Each pass finds its work in the other's closure, as it was.
-	forward.findAffected(g.ReachedBy)
-	reverse.findAffected(g.Reach)
-	if err := forward.run(); err != nil {
-		return err
+	o := m.newOverlay(g)
+	o.remove(edges(true))
+	o.insert(edges(false))
+	if o.oversized {
+		m.Clear(g)
+		return m.Build(g)
 	}
-	return reverse.run()
+	o.flush()
+	return m.Txn.Err()
 }
 
 // Build computes the closures of a graph that has none stored.
 func (m *Maintainer) Build(g *plan.Graph) error {
-	edges := map[bitmap.Space][]Change{}
-	for _, step := range g.Steps {
-		var all []Change
-		for object, subjects := range m.Txn.Scan(step.Edges.Forward, 0) {
-			for subject := range subjects.All() {
-				all = append(all, Change{Object: object, Subject: subject})
-			}
-		}
-		edges[step.Edges.Forward] = all
-	}
-	return m.Update(g, edges)
-}
-
-// Clear empties the closures of a graph that will no longer be maintained.
-func (m *Maintainer) Clear(g *plan.Graph) {
-	for i := range g.Reach {
-		for j := range g.Reach {
-			for _, space := range []bitmap.Space{g.Reach[i][j], g.ReachedBy[i][j]} {
-				for id := range m.Txn.Scan(space, 0) {
-					m.Txn.Put(space, id, bitmap.Set{})
+	o := m.newOverlay(g)
+	o.insert(func(yield func(from, to vertex) bool) {
+		for _, step := range g.Steps {
+			for object, subjects := range m.Txn.Scan(step.Edges.Forward, 0) {
+				for subject := range subjects.All() {
+					if !yield(vertexOf(step.From, object), vertexOf(step.To, subject)) {
+						return
+					}
 				}
 			}
 		}
+	})
+	if o.oversized {
+		return errStrayRows
 	}
+	o.flush()
+	return m.Txn.Err()
 }
 
-type vertex struct {
-	member int
-	id     uint32
-}
-
-// An edgeSet is where to find a vertex's successors of one member.
-type edgeSet struct {
-	space bitmap.Space
-	to    int
-}
-
-// A pass updates one direction of a closure. Its slices are indexed by member.
-type pass struct {
-	*Maintainer
-	reach [][]bitmap.Space
-	steps [][]edgeSet
-
-	gained   map[vertex][]vertex // by source, the targets of new edges
-	changed  []bitmap.Union      // the sources of changed edges
-	cut      []bitmap.Union      // the sources of removed edges
-	affected []bitmap.Set        // what reached changed
-	stale    []bitmap.Set        // what reached cut
-}
-
-func (m *Maintainer) newPass(reach [][]bitmap.Space) *pass {
-	n := len(reach)
-	return &pass{
-		Maintainer: m, reach: reach, steps: make([][]edgeSet, n),
-		gained: map[vertex][]vertex{}, changed: make([]bitmap.Union, n), cut: make([]bitmap.Union, n),
-	}
-}
-
-func (p *pass) note(source, target vertex, removed bool) {
-	p.changed[source.member].Add(source.id)
-	if removed {
-		p.cut[source.member].Add(source.id)
-	} else {
-		p.gained[source] = append(p.gained[source], target)
-	}
-}
-
-func (p *pass) findAffected(opposite [][]bitmap.Space) {
-	p.affected = p.closed(opposite, setsOf(p.changed), nil)
-	p.stale = p.closed(opposite, setsOf(p.cut), nil)
-}
-
-// closed returns vertices together with what they reach in a closure. It does
-// not consult the closure about the vertices in skip.
-func (p *pass) closed(closure [][]bitmap.Space, vertices, skip []bitmap.Set) []bitmap.Set {
-	all := make([]bitmap.Union, len(vertices))
-	for i, ids := range vertices {
-		all[i].Or(ids)
-		if skip != nil {
-			ids = ids.AndNot(skip[i])
-		}
-		for j := range vertices {
-			all[j].Or(p.Txn.Image(closure[i][j], ids))
-		}
-	}
-	return setsOf(all)
-}
-
-func (p *pass) run() error {
-	for component := range scc.Components(vertices(p.affected), p.affectedSuccessors) {
-		p.redo(component)
-		p.Redone += uint64(len(component))
-		if p.growth > MaxGrowth {
-			return ErrGrowth
-		}
-		if err := p.Txn.Err(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *pass) affectedSuccessors(v vertex) []vertex {
-	var successors []vertex
-	for _, step := range p.steps[v.member] {
-		for id := range p.Txn.Get(step.space, v.id).And(p.affected[step.to]).All() {
-			successors = append(successors, vertex{step.to, id})
-		}
-	}
-	return successors
-}
-
-// redo stores the reach that all vertices of a component share.
-func (p *pass) redo(component []vertex) {
-	n := len(p.reach)
-	inside, successors, kept := make([]bitmap.Union, n), make([]bitmap.Union, n), make([]bitmap.Union, n)
-	for _, v := range component {
-		inside[v.member].Add(v.id)
-		stale := p.stale[v.member].Contains(v.id)
-		for _, step := range p.steps[v.member] {
-			next := p.Txn.Get(step.space, v.id)
-			if !stale {
-				next = next.And(p.affected[step.to])
-			}
-			successors[step.to].Or(next)
-		}
-		if stale {
-			continue
-		}
-		for _, target := range p.gained[v] {
-			successors[target.member].Add(target.id)
-		}
-		for j := range n {
-			kept[j].Or(p.Txn.Get(p.reach[v.member][j], v.id))
-		}
-	}
-	for j, reach := range p.closed(p.reach, setsOf(successors), setsOf(inside)) {
-		reach = reach.Or(kept[j].Set())
-		for _, v := range component {
-			space := p.reach[v.member][j]
-			p.growth += max(0, reach.Len()-p.Txn.Get(space, v.id).Len())
-			if p.growth > MaxGrowth {
-				return
-			}
-			p.Txn.Put(space, v.id, reach)
-		}
-	}
-}
-
-func setsOf(unions []bitmap.Union) []bitmap.Set {
-	sets := make([]bitmap.Set, len(unions))
-	for i := range unions {
-		sets[i] = unions[i].Set()
-	}
-	return sets
-}
-
-func vertices(sets []bitmap.Set) iter.Seq[vertex] {
-	return func(yield func(vertex) bool) {
-		for member, ids := range sets {
-			for id := range ids.All() {
-				if !yield(vertex{member, id}) {
+// Clear empties the closures of a graph, and leaves it no stops.
+func (m *Maintainer) Clear(g *plan.Graph) {
+	forward, reverse := directionsOf(g)
+	for member := range g.Reach {
+		for _, space := range slices.Concat(forward.spaces[member], reverse.spaces[member]) {
+			for id, set := range m.Txn.Scan(space, 0) {
+				if !m.Charge(set.Len() / clearPerWork) {
 					return
 				}
+				m.Txn.Put(space, id, bitmap.Set{})
 			}
 		}
+		space, id := g.Stops(member)
+		m.Txn.Put(space, id, bitmap.Set{})
 	}
 }

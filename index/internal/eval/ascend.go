@@ -110,11 +110,15 @@ func (c *climb) grow(n *plan.Node, objects bitmap.Set) {
 	}
 	c.grew = true
 	c.sets[n.Index] = c.sets[n.Index].Or(fresh)
-	if n.Closure != nil {
-		for _, member := range n.Closure.Members {
-			above := c.Sets.Image(n.Closure.ReachedBy[n.Member][member.Member], fresh)
-			c.sets[member.Index] = c.sets[member.Index].Or(above)
-		}
+	if n.Closure == nil {
+		return
+	}
+	// What leads to a stop that is in the sets is there too, or is about to be.
+	t := c.tour(reverse(n.Closure), n.Member, fresh)
+	t.skips = func(p place) bool { return c.sets[n.Closure.Members[p.member].Index].Contains(p.id) }
+	t.finish()
+	for _, member := range n.Closure.Members {
+		c.sets[member.Index] = c.sets[member.Index].Or(t.all(member.Member))
 	}
 }
 

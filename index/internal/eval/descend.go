@@ -124,12 +124,14 @@ func (d *descent) reached(n *plan.Node, objects bitmap.Set, member *plan.Node) b
 	if d.checking && member.Terminal {
 		return d.meet(n, objects, member)
 	}
-	return d.Sets.Image(n.Closure.Reach[n.Member][member.Member], objects)
+	t := d.tour(forward(n.Closure), n.Member, objects)
+	t.finish()
+	return t.all(member.Member)
 }
 
 // meet returns what objects reach of a terminal member, leaving out those whose
 // tuples do not mention the subject. It works from whichever end is smaller, so
-// neither the depth nor the size of a group costs anything.
+// the size of a group costs nothing, and its depth only the stops on the way.
 func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node) bitmap.Set {
 	var u bitmap.Union
 	if d.isSubject(member) {
@@ -143,19 +145,7 @@ func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node) bitm
 			}
 		}
 	}
-	mentions := u.Set()
-	if mentions.Len() < objects.Len() {
-		for id := range mentions.All() {
-			if d.Sets.Get(n.Closure.ReachedBy[member.Member][n.Member], id).Intersects(objects) {
-				u.Add(id)
-			}
-		}
-	} else {
-		for id := range objects.All() {
-			u.Or(d.Sets.Get(n.Closure.Reach[n.Member][member.Member], id).And(mentions))
-		}
-	}
-	return u.Set()
+	return d.between(n.Closure, places{n.Member, objects}, places{member.Member, u.Set()})
 }
 
 // visit evaluates a union's terms on objects, and queues where its hops lead.

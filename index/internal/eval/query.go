@@ -4,8 +4,8 @@
 // There are two directions. A descent (descend.go) starts at an object and
 // finds the subjects that hold a node on it; a check is a descent that looks
 // for one subject, and so can stop early. An ascent (ascend.go) starts at a
-// subject and finds the objects on which it holds a node. Both cross any depth
-// of plain nesting in one jump, by a closure, and step through the rest.
+// subject and finds the objects on which it holds a node. Both cross plain
+// nesting by a closure, from stop to stop (stops.go), and step through the rest.
 //
 // # Modes
 //

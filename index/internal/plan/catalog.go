@@ -12,7 +12,7 @@ import (
 // so whatever two schemas have in common is found in the same sets.
 //
 // The names and the arithmetic in this file are part of the stored format.
-// Space 0 of every kind is left to the caller.
+// Spaces 0 to 3 of every kind belong to no name.
 type Catalog func(name string) uint32
 
 // spaces returns the first of the four spaces that belong to a name.
@@ -44,14 +44,22 @@ func shape(steps []Step) string {
 	return fmt.Sprintf("%x", hash.Sum(nil)[:16])
 }
 
+// Stops returns where the set of a member's stops is.
+func (g *Graph) Stops(member int) (space bitmap.Space, id uint32) {
+	return 1, uint32(g.Reach[member][member])
+}
+
 func (c Catalog) placeGraph(g *Graph, members int) {
 	name := shape(g.Steps)
 	g.Reach, g.ReachedBy = make([][]bitmap.Space, members), make([][]bitmap.Space, members)
+	g.Ahead, g.Behind = make([][]bitmap.Space, members), make([][]bitmap.Space, members)
 	for i := range members {
 		for j := range members {
 			first := c.spaces("closure %s %d %d", name, i, j)
 			g.Reach[i] = append(g.Reach[i], first)
 			g.ReachedBy[i] = append(g.ReachedBy[i], first+1)
+			g.Ahead[i] = append(g.Ahead[i], first+2)
+			g.Behind[i] = append(g.Behind[i], first+3)
 		}
 	}
 }

@@ -165,8 +165,11 @@ type Closure struct {
 type Graph struct {
 	Steps []Step
 	// Reach[i][j] holds, for an object of member i, the objects of member j
-	// that it leads to. ReachedBy[i][j] holds those that lead to it.
+	// that it leads to without passing through a stop (see package closure).
+	// ReachedBy[i][j] holds those that lead to it. Neither holds stops.
 	Reach, ReachedBy [][]bitmap.Space
+	// Ahead and Behind hold the stops that Reach and ReachedBy leave out.
+	Ahead, Behind [][]bitmap.Space
 }
 
 // A Step is a hop from one member of a closure to another.
