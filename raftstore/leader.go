@@ -3,6 +3,7 @@ package raftstore
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -70,6 +71,52 @@ func (s *Shard) confirm(ctx context.Context) (uint64, error) {
 	}
 	// Only now has the leader applied all that a quicker replica may have shown.
 	return s.db.Applied(), nil
+}
+
+// Acknowledged returns, on the leader, a position that every write acknowledged before the
+// call is at or before. Unlike [Shard.Barrier] it appends nothing, and waits for no entry
+// to be sent or applied. It will not do for a linearizable read, since a quicker replica
+// may have shown a write that is not acknowledged yet.
+//
+// A write is acknowledged only once its leader has applied it. So it is enough that no
+// later leader had been elected, which is so if a quorum answers calls made from now on.
+func (s *Shard) Acknowledged(ctx context.Context) (uint64, error) {
+	asked, term := time.Now(), s.Term()
+	for term != 0 && s.Term() == term {
+		answered, changed := s.followers.nextAnswer(), s.Changed()
+		followers, lead := s.followers.in(term), 0
+		for _, m := range s.Members() {
+			switch {
+			case !m.Voter:
+			case m.ID == s.config.ID || followers[m.ID].loyal.After(asked):
+				lead++
+			default:
+				lead--
+			}
+		}
+		if lead > 0 && s.Term() == term {
+			return s.db.Applied(), nil
+		}
+		select {
+		case <-answered:
+		case <-changed:
+		case <-s.Done():
+		case <-ctx.Done():
+			return 0, ctx.Err()
+		}
+	}
+	return 0, ErrNotLeader
+}
+
+// Logged returns, by member, the position up to which the replica knows that one's log to
+// reach. Only a leader knows of others. After a snapshot, a replica may have applied
+// more than it has logged, and cannot yet help to commit anything.
+func (s *Shard) Logged() map[string]uint64 {
+	logged := map[string]uint64{s.config.ID: s.raft.LastIndex()}
+	for id, f := range s.followers.in(s.Term()) {
+		logged[id] = f.matched
+	}
+	return logged
 }
 
 // A Member is a replica of a shard.

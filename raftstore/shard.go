@@ -70,13 +70,14 @@ type Shard struct {
 	config  Config
 	db      *index.DB
 	log     *logstore.Store
+	raftLog *raftLog
 	machine *machine
 	raft    *raft.Raft
 
 	led        atomic.Uint64 // the term in which it leads, having applied all earlier ones
 	barrier    coalesce.Call[uint64]
 	queues     queues
-	room       atomic.Int64 // bytes that may be written before the disk is measured again
+	followers  followers
 	background sync.WaitGroup
 }
 
@@ -126,7 +127,8 @@ func (s *Shard) startRaft() error {
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = timeout+1, timeout+1, timeout
 	c.CommitTimeout = timeout / 20
 
-	transport := s.transport(c)
+	s.raftLog = &raftLog{Store: s.log, shard: s}
+	network := s.transport(c)
 	switch started, err := raft.HasExistingState(s.log, s.log, snapshots); {
 	case err != nil:
 		return err
@@ -137,8 +139,14 @@ func (s *Shard) startRaft() error {
 			return err
 		}
 	}
-	if s.raft, err = raft.NewRaft(c, s.machine, s.log, s.log, snapshots, transport); err != nil || !s.soleVoter() {
+	if s.raft, err = raft.NewRaft(c, s.machine, s.raftLog, s.log, snapshots, network); err != nil {
 		return err
+	}
+	if t, ok := network.(*transport); ok {
+		s.background.Go(t.receive)
+	}
+	if !s.soleVoter() {
+		return nil
 	}
 	// A sole voter has nobody to wait for. Shortening its timeout, by however
 	// little, makes Raft look at it at once.
@@ -153,10 +161,10 @@ func (s *Shard) found(snapshots *snapshots) error {
 	if last, err := s.log.LastIndex(); err != nil || last > 0 || snapshots.last != nil {
 		return err
 	}
-	if term, err := s.log.GetUint64([]byte("CurrentTerm")); err != nil {
+	if term, err := s.log.GetUint64(currentTermKey); err != nil {
 		return err
 	} else if term == 0 {
-		if err := s.log.SetUint64([]byte("CurrentTerm"), 1); err != nil {
+		if err := s.log.SetUint64(currentTermKey, 1); err != nil {
 			return err
 		}
 	}
@@ -165,23 +173,6 @@ func (s *Shard) found(snapshots *snapshots) error {
 		voters.Servers = append(voters.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)})
 	}
 	return s.log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(voters)})
-}
-
-// Without pre-vote, a replica that returns from a partition would depose the leader.
-var _ raft.WithPreVote = (*raft.NetworkTransport)(nil)
-
-func (s *Shard) transport(c *raft.Config) raft.Transport {
-	if s.config.Network == nil {
-		_, alone := raft.NewInmemTransport(raft.ServerAddress(s.config.ID))
-		return alone
-	}
-	return raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: s.config.Network, Logger: c.Logger, MaxPool: 3, Timeout: 10 * time.Second,
-		// Raft's pipeline can deadlock. Once an append is refused, nothing reads its
-		// responses, and a sender that is two appends ahead waits for ever: that
-		// follower gets no more entries, and Shutdown never returns.
-		MaxRPCsInFlight: 1,
-	})
 }
 
 // await runs a call to Raft, which has no context, and may never return once

@@ -1,14 +1,11 @@
 package raftstore
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
 // every calls fn at an interval, until the replica stops.
@@ -43,6 +40,13 @@ func (s *Shard) pruneLog() {
 	var cutAt uint64
 	var quiet, age int
 	s.every(time.Second, func() {
+		if err := s.raftLog.resumeCut(); err != nil {
+			s.config.Logger.Warn("cannot cut the log", "error", err)
+		}
+		// Raft can go on from its newest snapshot without that one's last entry, but from no other.
+		if _, installing := s.raftLog.needed(); installing {
+			return
+		}
 		now, last := s.machine.unpruned.Load(), s.raft.LastIndex()
 		if quiet, age = quiet+1, age+1; now != before {
 			before, quiet = now, 0
@@ -66,45 +70,6 @@ func (s *Shard) pruneLog() {
 			s.config.Logger.Warn("cannot cut the log", "error", err)
 		}
 	})
-}
-
-// checkDisk refuses a command unless there is room for all that it may write.
-// Pebble cannot go on from a full disk, so the process would have to stop.
-func (s *Shard) checkDisk(command []byte) error {
-	const amplification = 8 // from a command to its log, sets and compactions
-	cost := int64(len(command)) * amplification
-	// The estimate errs low, so the disk is asked only when that matters.
-	if s.config.DiskReserve == 0 || s.room.Add(-cost) > 0 {
-		return nil
-	}
-	usage, err := s.config.Index.FS.GetDiskUsage(s.config.Dir)
-	if err != nil {
-		return fmt.Errorf("measure the free disk space: %w", err)
-	}
-	room := int64(usage.AvailBytes) - s.config.DiskReserve - cost
-	s.room.Store(min(room, 1<<20))
-	// Half of the reserve is for revoking, which must not wait for an operator.
-	if room < -s.config.DiskReserve/2 || room < 0 && !addsNothing(command) {
-		return fmt.Errorf("%w: the disk of node %s is nearly full, with %d MiB free; free some space, and writes will resume",
-			ErrOverloaded, s.config.ID, usage.AvailBytes>>20)
-	}
-	return nil
-}
-
-// addsNothing reports whether a command only deletes tuples, or sets records.
-func addsNothing(command []byte) bool {
-	var c logpb.Command
-	if c.UnmarshalVT(command) != nil || len(c.Transfer.GetParcel()) > 0 {
-		return false
-	}
-	for _, w := range c.Writes {
-		for _, tx := range w.Transactions {
-			if tx.Schema != "" || bytes.Count(tx.Operations, []byte{byte(index.Delete)}) != len(tx.Operations) {
-				return false
-			}
-		}
-	}
-	return true
 }
 
 // collectVersions frees old revisions, which so take at most an eighth more

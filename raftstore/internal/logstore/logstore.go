@@ -76,6 +76,9 @@ func (s *Store) checkFormat() error {
 // Close closes the store.
 func (s *Store) Close() error { return s.db.Close() }
 
+// DiskUsage returns the bytes that the store takes on disk.
+func (s *Store) DiskUsage() uint64 { return s.db.Metrics().DiskSpaceUsage() }
+
 func entryKey(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte{entryPrefix}, index) }
 
 // FirstIndex returns the oldest entry's index, or zero.

@@ -1,0 +1,161 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+)
+
+// A trio is three replicas on a network of pipes.
+type trio struct {
+	t     *testing.T
+	ports map[string]*port
+	all   []*Shard
+}
+
+// A port is one replica's end of the network, and its disk.
+type port struct {
+	vfs.FS
+	free atomic.Uint64
+
+	trio     *trio
+	id       string
+	incoming chan net.Conn
+	closed   context.Context
+	close    context.CancelFunc
+	cutOff   atomic.Bool
+	// gate is locked to hold up the snapshots that are sent to the replica.
+	gate      sync.RWMutex
+	snapshots atomic.Int64
+}
+
+type portAddr string
+
+func (portAddr) Network() string  { return "pipe" }
+func (a portAddr) String() string { return string(a) }
+
+func (p *port) Addr() net.Addr { return portAddr(p.id) }
+
+func (p *port) GetDiskUsage(string) (vfs.DiskUsage, error) {
+	return vfs.DiskUsage{AvailBytes: p.free.Load()}, nil
+}
+
+func (p *port) Close() error {
+	p.close()
+	return nil
+}
+
+func (p *port) Accept() (net.Conn, error) {
+	select {
+	case conn := <-p.incoming:
+		return conn, nil
+	case <-p.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+// Dial waits for a way through, as a node's does, so that Raft does not back off.
+func (p *port) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	to := p.trio.ports[string(address)]
+	for (p.cutOff.Load() || to.cutOff.Load()) && p.closed.Err() == nil {
+		time.Sleep(5 * time.Millisecond)
+	}
+	near, far := net.Pipe()
+	context.AfterFunc(p.closed, func() { _ = near.Close() })
+	select {
+	case to.incoming <- far:
+		return &pipeEnd{Conn: near, from: p, to: to}, nil
+	case <-to.closed.Done():
+	case <-p.closed.Done():
+	}
+	return nil, net.ErrClosed
+}
+
+type pipeEnd struct {
+	net.Conn
+	from, to *port
+	inCall   bool
+}
+
+func (c *pipeEnd) Read(p []byte) (int, error) {
+	c.inCall = false
+	return c.Conn.Read(p)
+}
+
+func (c *pipeEnd) Write(p []byte) (int, error) {
+	const installSnapshot = 2 // the first byte of that call
+	if c.from.cutOff.Load() || c.to.cutOff.Load() {
+		return 0, errors.New("the link is down")
+	} else if !c.inCall && p[0] == installSnapshot {
+		c.to.snapshots.Add(1)
+		c.to.gate.RLock()
+		defer c.to.gate.RUnlock()
+	}
+	c.inCall = true
+	return c.Conn.Write(p)
+}
+
+const trioReserve = 64 << 20
+
+func newTrio(t *testing.T) *trio {
+	g, ids := &trio{t: t, ports: map[string]*port{}}, []string{"n1", "n2", "n3"}
+	for _, id := range ids {
+		p := &port{FS: vfs.NewMem(), trio: g, id: id, incoming: make(chan net.Conn)}
+		p.closed, p.close = context.WithCancel(context.Background())
+		p.free.Store(1 << 40)
+		g.ports[id] = p
+	}
+	for _, id := range ids {
+		config := configOn(g.ports[id])
+		config.ID, config.Founders, config.Network, config.DiskReserve = id, ids, g.ports[id], trioReserve
+		s, err := Open(config)
+		check(t, err)
+		t.Cleanup(func() { check(t, s.Close()) })
+		g.all = append(g.all, s)
+	}
+	return g
+}
+
+func (g *trio) port(s *Shard) *port { return g.ports[s.config.ID] }
+
+// leader waits for one that is not cut off, and returns the others too.
+func (g *trio) leader() (leader, second, third *Shard) {
+	g.t.Helper()
+	eventually(g.t, "a replica leads", func() bool {
+		for i, s := range g.all {
+			if s.Leads() && !g.port(s).cutOff.Load() {
+				leader, second, third = s, g.all[(i+1)%3], g.all[(i+2)%3]
+			}
+		}
+		return leader != nil
+	})
+	return leader, second, third
+}
+
+// cutLog cuts all of a replica's log that it will part with.
+func cutLog(t *testing.T, s *Shard) {
+	t.Helper()
+	c := s.raft.ReloadableConfig()
+	c.TrailingLogs = 0
+	check(t, s.raft.ReloadConfig(c))
+	check(t, s.raft.Snapshot().Error())
+}
+
+// leaveBehind cuts a leader's log past what a replica that is cut off has.
+func leaveBehind(t *testing.T, leader *Shard) {
+	t.Helper()
+	cutLog(t, leader)
+	eventually(t, "the log is empty", func() bool { return leader.Oldest() == 0 })
+}
+
+func awaitSame(t *testing.T, s, leader *Shard) {
+	t.Helper()
+	eventually(t, "the replica catches up", func() bool { return s.Applied() == leader.Applied() })
+}
