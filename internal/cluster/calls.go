@@ -23,7 +23,7 @@ var (
 	verifyCall   call[verification, map[string]verdict]
 
 	proposeCall    leaderCall[[]byte, []raftstore.Outcome]
-	barrierCall    leaderCall[struct{}, barrier]
+	barrierCall    leaderCall[barrierRequest, barrier]
 	membersCall    leaderCall[struct{}, []raftstore.Member]
 	recordCall     leaderCall[string, raftstore.Record]
 	committedCall  leaderCall[string, []ingest.Position]
@@ -40,8 +40,8 @@ func init() {
 	findingsCall = call[struct{}, []Finding]{"/findings", (*Node).localFindings}
 	verifyCall = call[verification, map[string]verdict]{"/verify", (*Node).verifyReplica}
 
-	proposeCall = leaderCall[[]byte, []raftstore.Outcome]{"/propose", (*Replica).Propose, false}
-	barrierCall = leaderCall[struct{}, barrier]{"/barrier", (*Replica).barrier, true}
+	proposeCall = leaderCall[[]byte, []raftstore.Outcome]{"/propose", (*Replica).propose, false}
+	barrierCall = leaderCall[barrierRequest, barrier]{"/barrier", (*Replica).barrier, true}
 	membersCall = leaderCall[struct{}, []raftstore.Member]{"/members", (*Replica).members, true}
 	recordCall = leaderCall[string, raftstore.Record]{"/record", (*Replica).record, true}
 	committedCall = leaderCall[string, []ingest.Position]{"/committed", (*Replica).committed, true}

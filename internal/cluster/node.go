@@ -82,6 +82,7 @@ type Node struct {
 	addresses sync.Map                         // by member; kept after it leaves the layout
 	leaders   sync.Map                         // by shard, the member that last answered as its leader
 
+	caughtUp  atomic.Bool // with all its shards, at some time since it started
 	clock     clock
 	shadowing shadowing
 
@@ -93,16 +94,15 @@ type Node struct {
 
 // Open starts a node. It joins or forms its cluster in the background.
 func Open(c Config) (*Node, error) {
-	c.FS, c.Logger = cmp.Or(c.FS, vfs.Default), cmp.Or(c.Logger, slog.Default())
+	c.FS, c.Logger = cmp.Or(c.FS, systemFiles(c.Dir)), cmp.Or(c.Logger, slog.Default())
 	c.Shards, c.Replicas = cmp.Or(c.Shards, 1), cmp.Or(c.Replicas, DefaultReplicas)
 	c.MaxStaleness = cmp.Or(c.MaxStaleness, DefaultMaxStaleness)
 	c.Holds = slices.Compact(slices.Sorted(slices.Values(c.Holds)))
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	// Pebble must flush to open, and would try for ever.
-	if usage, err := c.FS.GetDiskUsage(c.Dir); err == nil && usage.AvailBytes < 8<<20 {
-		return nil, fmt.Errorf("the disk of %s is full, with %d KiB free: free some space, and start again", c.Dir, usage.AvailBytes>>10)
+	if err := checkRoomToOpen(c.FS, c.Dir); err != nil {
+		return nil, err
 	}
 	self, err := openIdentity(c)
 	if err != nil {
@@ -235,31 +235,6 @@ func (n *Node) seedAddress(id string) string {
 		}
 	}
 	return ""
-}
-
-// Ready returns nil if the node can answer reads and take writes, or else why not.
-func (n *Node) Ready() error {
-	layout := n.layout()
-	if info := layout.node(n.self.ID); info == nil || info.Member != n.self.Member {
-		return errors.New("the node is not a member of a cluster")
-	} else if layout.Forming != nil {
-		return errors.New("the cluster is waiting for its first nodes")
-	} else if _, err := n.stamp(); err != nil {
-		return err
-	}
-	for id := range layout.Shards {
-		if _, wanted := layout.wanted(id)[n.self.Member]; wanted {
-			if r := n.replica(id); r == nil || !r.fresh() || r.Leader() == "" {
-				return fmt.Errorf("%s has no leader, or this node has not caught up with it", shardName(id))
-			}
-		}
-	}
-	return context.Cause(n.ctx)
-}
-
-// AwaitReady returns once the node is ready.
-func (n *Node) AwaitReady(ctx context.Context) error {
-	return poll(ctx, 5*time.Millisecond, func() (bool, error) { return n.Ready() == nil, n.Err() })
 }
 
 func shardName(id int) string {

@@ -48,7 +48,7 @@ func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 	if c.id >= len(layout.Shards) || !c.node.replica(catalogShard).fresh() {
 		return false, nil
 	}
-	if _, distrust := c.node.now(); distrust != nil && !errors.Is(distrust, errUnmeasured) {
+	if _, distrust := c.node.now(); distrust != nil && !errors.Is(distrust, errUnmeasured) || !c.node.hasRoomToLead() {
 		if heir := c.anyHeir(ctx); heir != "" {
 			return false, c.Resign(ctx, heir)
 		}
@@ -84,14 +84,17 @@ func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 	case !wanted[self] && c.caughtUp(ctx, heir):
 		return false, c.Resign(ctx, heir)
 	case !wanted[self]:
-		return false, c.Resign(ctx, "")
+		return false, c.Resign(ctx, c.anyHeir(ctx))
 	case heir == self || !c.caughtUp(ctx, heir):
 		c.heirSince = time.Time{}
 	case c.heirSince.IsZero():
 		c.heirSince = time.Now()
 	case time.Since(c.heirSince) > settleTime:
+		// Not in the middle of a slow entry, before whose end no successor could vouch for anybody.
 		c.heirSince = time.Time{}
-		return false, c.Resign(ctx, heir)
+		if _, err := c.Barrier(ctx); err == nil {
+			return false, c.Resign(ctx, heir)
+		}
 	}
 	return false, nil
 }
@@ -106,7 +109,12 @@ func (c *reconciler) anyHeir(ctx context.Context) string {
 	return ""
 }
 
+// caughtUp reports whether a member is fit to vote, or to lead. One that has had a snapshot
+// may have applied much, and still be unable to take the next entry.
 func (c *reconciler) caughtUp(ctx context.Context, member string) bool {
+	if member != c.node.self.Member && c.Logged()[member] < c.applied {
+		return false
+	}
 	state, err := c.node.state(ctx, member)
 	r, holds := state.Replicas[c.id]
 	return err == nil && holds && !r.Resigned && r.Leader == c.node.self.Member && r.Applied >= c.applied

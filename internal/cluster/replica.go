@@ -23,9 +23,10 @@ type Replica struct {
 	feed *ingest.Feed
 
 	// synced is the latest time at which the replica is known to have had all
-	// that its shard had committed.
+	// that its shard had acknowledged.
 	synced    atomic.Pointer[time.Time]
-	target    atomic.Uint64 // the position that the leader last told it to catch up with
+	target    atomic.Uint64             // the position that the leader last told it to catch up with
+	heard     atomic.Pointer[time.Time] // when a leader last did so, or else when it was opened
 	syncing   coalesce.Call[struct{}]
 	feedFault atomic.Pointer[string] // as the leader last reported it
 
@@ -45,6 +46,7 @@ func (n *Node) openReplica(id int) (err error) {
 		founders = layout.Shards[id].Founders
 	}
 	r := &Replica{node: n, id: id}
+	r.heard.Store(new(time.Now()))
 	r.syncing.Func, r.syncing.Timeout = r.syncOnce, patience
 	logger, channel := n.logger.With("shard", id), n.network.Channel(fmt.Sprint("raft/", id))
 	if r.feed, err = ingest.NewFeed(c.Kafka, sink{r}, logger); err != nil {
@@ -125,81 +127,6 @@ func (r *Replica) lead(ctx context.Context) {
 		cancel()
 		duties.Wait()
 	}
-}
-
-// keepInTouch keeps the replica fresh for as long as it can reach a quorum.
-func (r *Replica) keepInTouch(ctx context.Context) {
-	for ctx.Err() == nil {
-		interval := min(r.node.config.MaxStaleness/5, time.Second)
-		if r.sync(ctx) != nil {
-			interval = 20 * time.Millisecond
-		}
-		_ = pause(ctx, interval)
-	}
-}
-
-// fresh reports whether the replica is within the staleness bound.
-func (r *Replica) fresh() bool {
-	synced := r.synced.Load()
-	return synced != nil && time.Since(*synced) <= r.node.config.MaxStaleness
-}
-
-// sync returns once the replica has all that its shard committed before the call.
-func (r *Replica) sync(ctx context.Context) error {
-	if r.Leads() && len(r.Members()) == 1 { // nobody else can have anything
-		r.syncedAt(time.Now())
-		return nil
-	}
-	_, err := r.syncing.Do(ctx)
-	return err
-}
-
-func (r *Replica) syncedAt(t time.Time) { r.synced.Store(&t) }
-
-func (r *Replica) syncOnce(ctx context.Context) (struct{}, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(r.node.ctx, cancel)()
-	asked := time.Now()
-	b, err := barrierCall.atLeader(ctx, r.node, r.id, struct{}{})
-	if err == nil {
-		r.target.Store(b.Position)
-		err = r.Await(ctx, func() bool { return r.Applied() >= b.Position })
-	}
-	if errors.Is(err, ErrUnavailable) {
-		return struct{}{}, err
-	} else if err != nil {
-		return struct{}{}, unavailable("this node cannot catch up with %s: %v", shardName(r.id), err)
-	}
-	r.syncedAt(asked)
-	r.feedFault.Store(&b.FeedFault)
-	r.feed.ObserveOutage(b.FeedOutage, asked)
-	if b.FeedAge != nil {
-		r.feed.Observe(asked.Add(-*b.FeedAge))
-	}
-	return struct{}{}, nil
-}
-
-// A barrier is what a leader vouches for: its shard has committed nothing past
-// Position, and by then its feed had all that the topic held FeedAge ago. An age
-// means the same on any clock.
-type barrier struct {
-	Position  uint64
-	FeedAge   *time.Duration
-	FeedFault string
-
-	FeedOutage *ingest.Outage `json:",omitempty"`
-}
-
-func (r *Replica) barrier(ctx context.Context, _ struct{}) (b barrier, err error) {
-	synced := r.feed.Synced("")
-	b.FeedOutage = r.feed.Outage()
-	b.Position, err = r.Barrier(ctx)
-	b.FeedAge = ageOf(synced)
-	if fault := r.feed.Fault(); fault != nil {
-		b.FeedFault = fault.Error()
-	}
-	return b, err
 }
 
 // members returns the shard's members, as a leader knows them that is not stale.

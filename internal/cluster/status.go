@@ -29,9 +29,10 @@ type stateRequest struct{ OnlyTime bool }
 // A ReplicaState is what a node says of one of its replicas.
 type ReplicaState struct {
 	Applied     uint64
-	Behind      uint64 // entries that it knows to be committed, and has yet to apply
-	Oldest      uint64 // the first entry that its log still has, or zero for none
-	Leader      string // a member
+	Behind      uint64            // entries that it knows to be committed, and has yet to log or apply
+	Logged      map[string]uint64 // how far members' logs reach, by what it knows
+	Oldest      uint64            // the first entry that its log still has, or zero for none
+	Leader      string            // a member
 	Leads       bool
 	Members     []raftstore.Member
 	Age         *time.Duration // since it was last known to be current
@@ -57,13 +58,15 @@ func (n *Node) describe(_ context.Context, request stateRequest) (nodeState, err
 func (n *Node) LocalReplicas() map[int]ReplicaState {
 	states := map[int]ReplicaState{}
 	_, distrust := n.now()
+	unfit := distrust != nil || !n.hasRoomToTakeOver()
 	for id := range *n.replicas.Load() {
 		if r := n.acquire(id); r != nil {
 			s := ReplicaState{
 				Applied: r.Applied(), Oldest: r.Oldest(), Leader: r.Leader(), Leads: r.Leads(), Members: r.Members(),
-				Bytes: r.DiskUsage(), ClosureWork: r.ClosureWork(), Resigned: r.resigned.Load() || distrust != nil,
+				Bytes: r.DiskUsage(), ClosureWork: r.ClosureWork(), Resigned: r.resigned.Load() || unfit, Logged: r.Logged(),
 			}
-			s.Behind = max(r.target.Load(), s.Applied) - s.Applied
+			reached := min(s.Applied, s.Logged[n.self.Member])
+			s.Behind = max(r.target.Load(), reached) - reached
 			if synced := r.synced.Load(); synced != nil {
 				s.Age = ageOf(*synced)
 			}
@@ -109,7 +112,7 @@ type ShardStatus struct {
 type ReplicaStatus struct {
 	Node  string
 	Voter bool
-	Lag   uint64 // entries behind the furthest
+	Lag   uint64 // entries behind the furthest, in its index or in its log
 	ReplicaState
 }
 
@@ -140,6 +143,7 @@ func (n *Node) Status(ctx context.Context) Status {
 		s := &status.Shards[id]
 		s.Dedicated = layout.Shards[id].Dedicated
 		var furthest uint64
+		var logged map[string]uint64 // by the leader's word
 		for _, info := range status.Nodes {
 			r, holds := info.Replicas[id]
 			if !holds {
@@ -149,11 +153,16 @@ func (n *Node) Status(ctx context.Context) Status {
 				Node: info.ID, Voter: slices.Contains(r.Members, raftstore.Member{ID: info.Member, Voter: true}), ReplicaState: r,
 			})
 			if furthest = max(furthest, r.Applied); r.Leads {
+				logged = r.Logged
 				s.Leader, s.Settled = info.ID, maps.Equal(layout.wanted(id), votesOf(r.Members))
 			}
 		}
-		for i := range s.Replicas {
-			s.Replicas[i].Lag = furthest - s.Replicas[i].Applied
+		for i, r := range s.Replicas {
+			reached := r.Applied
+			if position, known := logged[layout.node(r.Node).Member]; known {
+				reached = min(reached, position)
+			}
+			s.Replicas[i].Lag = furthest - reached
 		}
 	}
 	if catalog := n.replica(catalogShard); catalog != nil {
