@@ -210,12 +210,8 @@ func (l *Layout) balance() {
 	}
 
 	clear(load)
-	for id := range l.Shards {
+	for _, id := range shards {
 		s := &l.Shards[id]
-		if s.Removed { // a replica looks this node up until it is deleted
-			s.Leader = l.Shards[catalogShard].Leader
-			continue
-		}
 		if best := slices.MinFunc(s.Voters, lighter); !slices.Contains(s.Voters, s.Leader) || load[s.Leader] > load[best] {
 			s.Leader = best
 		}

@@ -45,7 +45,7 @@ type reconciler struct {
 // up, so the shard never has fewer useful voters than it had.
 func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 	layout, self := c.node.layout(), c.node.self.Member
-	if c.id >= len(layout.Shards) || !c.node.replica(catalogShard).fresh() {
+	if !layout.has(c.id) || !c.node.replica(catalogShard).fresh() {
 		return false, nil
 	}
 	if _, distrust := c.node.now(); distrust != nil && !errors.Is(distrust, errUnmeasured) || !c.node.hasRoomToLead() {
