@@ -46,6 +46,7 @@ func ReadJSONL(r io.Reader) Records {
 		const longest = 512 << 20
 		lines := bufio.NewScanner(transform.NewReader(r, xunicode.BOMOverride(transform.Nop)))
 		lines.Buffer(nil, longest)
+		lines.Split(longLines())
 		for n := 1; lines.Scan(); n++ {
 			var record index.AuditRecord
 			if len(bytes.TrimSpace(lines.Bytes())) == 0 {
@@ -60,6 +61,20 @@ func ReadJSONL(r io.Reader) Records {
 		if err := lines.Err(); err != nil {
 			yield(nil, err)
 		}
+	}
+}
+
+// longLines is bufio.ScanLines, but does not search all of a line again whenever a
+// little more of it has been read. With a line of 60 MB, that takes a minute.
+func longLines() bufio.SplitFunc {
+	searched := 0
+	return func(data []byte, atEOF bool) (int, []byte, error) {
+		if !atEOF && bytes.IndexByte(data[searched:], '\n') < 0 {
+			searched = len(data)
+			return 0, nil, nil
+		}
+		searched = 0
+		return bufio.ScanLines(data, atEOF)
 	}
 }
 
