@@ -35,11 +35,15 @@ func LimitMemoryWithin(cacheSize, maxMemory int64) {
 }
 
 // A heapLimit is Go's soft limit on memory, as it depends on what is in use.
-type heapLimit struct{ usual, most int64 }
+type heapLimit struct {
+	ordinary    int64 // what is in use without a large request
+	usual, most int64
+}
 
 func newHeapLimit(cacheSize, maxMemory, uncounted int64) heapLimit {
 	return heapLimit{
-		usual: cacheSize + cacheSize/4 + workingMemory - uncounted,
+		ordinary: cacheSize + workingMemory/2 - uncounted,
+		usual:    cacheSize + cacheSize/4 + workingMemory - uncounted,
 		// Go overshoots a little. What it does not count may be small yet, if the cache is too large for the machine.
 		most: max(maxMemory-maxMemory/16-uncounted, maxMemory/2),
 	}
@@ -47,7 +51,7 @@ func newHeapLimit(cacheSize, maxMemory, uncounted int64) heapLimit {
 
 // at lets whatever is in use beyond the ordinary make as much garbage again.
 func (l heapLimit) at(live int64) int64 {
-	return min(l.usual+2*max(live-l.usual*3/4, 0), l.most)
+	return min(l.usual+2*max(live-l.ordinary, 0), l.most)
 }
 
 // follow sets the limit, now and after every collection.
