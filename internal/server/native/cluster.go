@@ -18,10 +18,13 @@ func (nodes) GetStatus(ctx context.Context, _ *rosettev1.GetStatusRequest) (*ros
 	for _, n := range status.Nodes {
 		response.Nodes = append(response.Nodes, &rosettev1.Node{
 			Id: n.ID, PeerAddress: n.Address, Query: n.Query, Draining: n.Draining, Trouble: n.Trouble,
-			Version: n.Version, Rules: uint32(n.Rules), ClockSkew: age(&n.Skew), ClockTrouble: n.ClockTrouble,
+			Version: n.Version, Rules: uint32(n.Rules), ClockSkew: age(&n.Skew), ClockTrouble: n.ClockTrouble, Holds: shardIDs(n.Holds),
 		})
 	}
 	for id, s := range status.Shards {
+		if !service.CallerOf(ctx).Node().HasShard(id) {
+			continue
+		}
 		shard := &rosettev1.Shard{Id: uint32(id), Leader: s.Leader, Dedicated: s.Dedicated, Settled: s.Settled, Tenants: uint64(s.Tenants)}
 		for _, r := range s.Replicas {
 			shard.Replicas = append(shard.Replicas, &rosettev1.Replica{Node: r.Node, Voter: r.Voter, Applied: r.Applied, Lag: r.Lag, Age: age(r.Age), Bytes: r.Bytes})

@@ -80,14 +80,14 @@ func (f *Forwarder) forward(ctx context.Context, to *cluster.ElsewhereError, met
 	})
 	answered := false
 	for _, member := range to.Members {
-		err := f.call(ctx, member, method, request, func(response any) error {
+		err := f.call(ctx, member, method, request, &answered, func(response any) error {
 			answered = true
 			return send(response)
 		})
 		if code := status.Code(err); ctx.Err() != nil || code != codes.Unavailable && code != codes.Canceled {
 			return err
 		} else if answered {
-			return status.Error(codes.Unavailable, "the node that was answering went away")
+			return status.Error(codes.Unavailable, "the node that was answering went away, or no longer has the tenant")
 		} else if detailOf[*errdetails.ErrorInfo](status.Convert(err)) != nil {
 			return err // it holds the tenant, and says why it cannot answer
 		}
@@ -95,7 +95,7 @@ func (f *Forwarder) forward(ctx context.Context, to *cluster.ElsewhereError, met
 	return to
 }
 
-func (f *Forwarder) call(ctx context.Context, member, method string, request any, send func(any) error) error {
+func (f *Forwarder) call(ctx context.Context, member, method string, request any, watching *bool, send func(any) error) error {
 	conn, err := f.conn(member)
 	if err != nil {
 		return err
@@ -108,6 +108,12 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 	}
 	if err := stream.SendMsg(request); err != nil && !errors.Is(err, io.EOF) {
 		return err
+	}
+	if header, _ := stream.Header(); header[service.WatchingHeader] != nil { // passOn gets any failure
+		*watching = true
+		if err := grpc.SendHeader(ctx, metadata.Pairs(service.WatchingHeader, "1")); err != nil {
+			return err
+		}
 	}
 	return passOn(stream, send)
 }

@@ -13,6 +13,10 @@ import (
 // heartbeat is how often a follower of a quiet tenant hears that it is quiet.
 const heartbeat = time.Second
 
+// WatchingHeader says that a watch has chosen its first revision. One that is passed to
+// another node after that would choose a later one, and miss the changes in between.
+const WatchingHeader = "rosette-watching"
+
 // Follow calls fn with the tenant's newest view, from a version on: at once, after
 // each change, and at every heartbeat. It ends when the key does, or the node can
 // no longer vouch for the tenant. A view may be read only during its call.

@@ -143,6 +143,10 @@ func (c *Caller) vouchFor(v index.View, b Bound) error {
 
 // writeUpstream sends transactions on, and waits until the index has them.
 func (c *Caller) writeUpstream(ctx context.Context, transactions []*index.Transaction) (results []index.Result, err error) {
+	// A node without the tenant could not wait for them, so it must not send them.
+	if _, err := c.view(ctx, cluster.Bound{}); errors.As(err, new(*cluster.ElsewhereError)) {
+		return nil, err
+	}
 	var last string
 	for _, tx := range transactions {
 		var written string

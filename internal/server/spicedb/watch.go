@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/rosette-index/rosette/index"
@@ -50,6 +51,9 @@ func (watches) Watch(r *v1.WatchRequest, stream v1.WatchService_WatchServer) err
 		return err
 	}
 	w.through = view.Version()
+	if err := stream.SendHeader(metadata.Pairs(service.WatchingHeader, "1")); err != nil {
+		return err
+	}
 	return w.caller.Follow(ctx, w.through, func(view index.View) error { return w.catchUp(ctx, view) })
 }
 
