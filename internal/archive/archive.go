@@ -68,7 +68,7 @@ func (w *Writer) Write(kind Kind, payload []byte) error {
 // returns nil only if the archive is whole.
 func Read(r io.Reader, fn func(Kind, []byte) error) error {
 	var sum uint32
-	start, err := next(r, len(magic) + 4)
+	start, err := next(r, len(magic)+4)
 	if err != nil {
 		return err
 	} else if string(start[:len(magic)]) != magic {
