@@ -7,6 +7,8 @@
 //
 // The test of a rolling upgrade builds the first release from the repository's history.
 //
+// Runs choose their own ports and directories, so several can go on at once.
+//
 // A seed fixes the order of the faults and each client's random choices, but not
 // how the processes interleave. A failure keeps the logs and the history.
 //

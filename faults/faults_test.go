@@ -21,7 +21,7 @@ func TestFaults(t *testing.T) {
 	t.Cleanup(broker.Close)
 	// With four replicas, each shard has a node that must forward its reads.
 	r := start(t, rig.Config{
-		Replicas: 4, Shards: 2, Proxied: true,
+		Replicas: 4, Shards: 2, Proxied: true, MemoryCap: 1 << 30,
 		Flags: append(broker.Flags(), "--max-staleness", staleness.String(), "--log-level", "debug", "--cache-size", "64MiB"),
 	})
 	load, err := traffic.Prepare(ctx, r.Cluster, broker,
@@ -35,9 +35,11 @@ func TestFaults(t *testing.T) {
 
 	random := rand.New(rand.NewPCG(r.seed, 0))
 	injector := inject.Injector{Cluster: r.Cluster, Traffic: load, Random: random, Outage: staleness + time.Second}
+	var caused int
 	for first := true; !t.Failed() && (first || load.Now() < *long); first = false {
 		for _, fault := range inject.Round(random, []string{"written", "sequenced", "unsequenced"}) {
 			began := load.Now()
+			caused++
 			account, err := injector.Cause(ctx, fault)
 			if err == nil {
 				err = load.AwaitProgress(ctx)
@@ -50,6 +52,7 @@ func TestFaults(t *testing.T) {
 		}
 	}
 	stop()
+	t.Logf("%d faults in %v", caused, load.Now().Round(time.Second))
 
 	var nodes []string
 	for _, n := range r.Nodes {

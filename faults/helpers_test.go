@@ -3,6 +3,7 @@
 package faults
 
 import (
+	"cmp"
 	"encoding/json"
 	"flag"
 	"math/rand/v2"
@@ -20,6 +21,7 @@ import (
 
 var (
 	seedFlag = flag.Uint64("seed", 0, "the seed of the faults and the traffic (default: a random one)")
+	program  = flag.String("program", "", "test this program, instead of one built from this checkout")
 	long     = flag.Duration("long", 0, "go on with further rounds of faults for this long")
 )
 
@@ -43,12 +45,12 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func command(t *testing.T, dir, program string, args ...string) {
+func command(t *testing.T, dir, name string, args ...string) {
 	t.Helper()
-	c := exec.CommandContext(t.Context(), program, args...)
+	c := exec.CommandContext(t.Context(), name, args...)
 	c.Dir = dir
 	if output, err := c.CombinedOutput(); err != nil {
-		t.Fatalf("%s %v: %v\n%s", program, args, err, output)
+		t.Fatalf("%s %v: %v\n%s", name, args, err, output)
 	}
 }
 
@@ -66,7 +68,7 @@ func start(t *testing.T, config rig.Config) *run {
 	if r.seed == 0 {
 		r.seed = 1 + rand.Uint64N(1e9)
 	}
-	if config.Binary == "" {
+	if config.Binary = cmp.Or(config.Binary, *program); config.Binary == "" {
 		config.Binary = build(t, "..")
 	}
 	var err error

@@ -47,6 +47,9 @@ func Round(random *rand.Rand, tenants []string) []Fault {
 		{"block connections one way", (*Injector).severLeader},
 		{"rolling restart", (*Injector).restartEach},
 		{"snapshot installs", (*Injector).installSnapshots},
+		{"slow links", (*Injector).slowLinks},
+		{"fill a leader's disk", (*Injector).fillDisk},
+		{"a noisy tenant", (*Injector).makeNoise},
 	}
 	for _, tenant := range tenants {
 		faults = append(faults, Fault{"kill during a move", func(in *Injector, ctx context.Context) (string, error) { return in.interruptMove(ctx, tenant) }})

@@ -79,15 +79,12 @@ func (in *Injector) awaitLogged(ctx context.Context, n *rig.Node, message string
 // cutLog fills a shard's log through a tenant that it then deletes. A cut keeps
 // the entries since the cut before, so it takes two.
 func (in *Injector) cutLog(ctx context.Context, shard uint32, voters []*rig.Node) error {
-	const tenant, cutSize, entrySize = "ballast", 32 << 20, 1 << 20
+	return in.withTenant(ctx, "ballast", shard, func() error { return in.writeBallast(ctx, "ballast", shard, voters) })
+}
+
+func (in *Injector) writeBallast(ctx context.Context, tenant string, shard uint32, voters []*rig.Node) error {
+	const cutSize, entrySize = 32 << 20, 1 << 20
 	conn := voters[0].Conn
-	err := in.Cluster.Await(ctx, "a tenant for ballast", func(ctx context.Context) error {
-		_, err := conn.Tenants.CreateTenant(ctx, &rosettev1.CreateTenantRequest{Name: tenant, Placement: &rosettev1.Placement{Shard: shard}})
-		return unless(codes.AlreadyExists, err)
-	})
-	if err != nil {
-		return err
-	}
 	ballast := &rosettev1.Entry{Schema: "definition user {}" + strings.Repeat("\n", entrySize)}
 	for range 2 {
 		before := map[*rig.Node]int{}
@@ -106,10 +103,7 @@ func (in *Injector) cutLog(ctx context.Context, shard uint32, voters []*rig.Node
 			}
 		}
 	}
-	return in.Cluster.Await(ctx, "the ballast to go", func(ctx context.Context) error {
-		_, err := conn.Tenants.DeleteTenant(ctx, &rosettev1.DeleteTenantRequest{Name: tenant})
-		return unless(codes.NotFound, err)
-	})
+	return nil
 }
 
 // unless excuses the refusal that means that an earlier try succeeded.

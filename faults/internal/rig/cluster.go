@@ -21,7 +21,8 @@ const QueryNode = "q1"
 // Config describes a cluster.
 type Config struct {
 	Binary, Dir      string
-	Replicas, Shards int // the first counts nodes
+	QueryBinary      string // if the query node runs another program
+	Replicas, Shards int    // the first counts nodes
 	Proxied          bool
 	MemoryCap        int64    // the resident bytes at which a node is killed, on Linux; zero for no cap
 	Flags            []string // for every node
@@ -59,6 +60,9 @@ func (c *Cluster) start(config Config) error {
 			config.Binary, "serve", "--node-id", n.ID, "--role", role, "--data-dir", n.dataDir(), "--preshared-key", key,
 			"--grpc-addr", n.grpc, "--http-addr", n.http, "--peer-addr", n.peer, "--shards", fmt.Sprint(config.Shards),
 		}, config.Flags...)
+		if n.ID == QueryNode && config.QueryBinary != "" {
+			n.Install(config.QueryBinary)
+		}
 		if n.Conn, err = remote.Dial(remote.Target{Endpoint: n.grpc, Key: key}); err != nil {
 			return err
 		}

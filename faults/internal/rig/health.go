@@ -18,6 +18,9 @@ import (
 // Patience is how long anything may take that is bound to happen.
 const Patience = 45 * time.Second
 
+// A replica that keeps up is known to be current at least every second.
+const recently = 1250 * time.Millisecond
+
 // Await polls until a condition returns nil. It gives up at once if a node crashes.
 func (c *Cluster) Await(ctx context.Context, what string, condition func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, Patience)
@@ -41,7 +44,7 @@ func (c *Cluster) Await(ctx context.Context, what string, condition func(context
 }
 
 // AwaitHealth waits until every node is ready and every shard has a leader and
-// all its members. It returns the shards by id.
+// all its members, which have caught up. It returns the shards by id.
 func (c *Cluster) AwaitHealth(ctx context.Context) (shards []*rosettev1.Shard, err error) {
 	err = c.Await(ctx, "a healthy cluster", func(ctx context.Context) error {
 		for _, n := range c.Nodes {
@@ -57,6 +60,11 @@ func (c *Cluster) AwaitHealth(ctx context.Context) (shards []*rosettev1.Shard, e
 		for _, s := range shards {
 			if s.Leader == "" || !s.Settled {
 				return fmt.Errorf("a shard is not settled: %v", s)
+			}
+			for _, r := range s.Replicas {
+				if r.Age == nil || r.Age.AsDuration() > recently {
+					return fmt.Errorf("%s has not caught up: %v", r.Node, s)
+				}
 			}
 		}
 		return nil

@@ -6,6 +6,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A Network is a proxy for each ordered pair of nodes.
@@ -17,6 +18,8 @@ type Network struct {
 	healed    chan struct{}
 	muted     map[link]bool
 	severed   map[link]bool
+	rate      int // bytes a second, or zero for no limit
+	busyUntil map[link]time.Time
 	listeners []net.Listener
 	held      atomic.Int64
 }
@@ -24,7 +27,7 @@ type Network struct {
 type link struct{ from, to string }
 
 func newNetwork() *Network {
-	return &Network{healed: make(chan struct{}), muted: map[link]bool{}, severed: map[link]bool{}}
+	return &Network{healed: make(chan struct{}), muted: map[link]bool{}, severed: map[link]bool{}, busyUntil: map[link]time.Time{}}
 }
 
 // Mute blocks all that one node sends another, whichever of them dialled.
@@ -42,12 +45,21 @@ func (n *Network) Sever(from, to string) {
 	n.severed[link{from, to}] = true
 }
 
-// Heal unblocks every link, and returns how many messages were held up.
+// Slow limits what each node sends to each other one, on all their connections together,
+// to so many bytes a second.
+func (n *Network) Slow(rate int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.rate = rate
+}
+
+// Heal restores every link, and returns how many messages were held up.
 func (n *Network) Heal() int64 {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	clear(n.muted)
 	clear(n.severed)
+	n.rate = 0
 	close(n.healed)
 	n.healed = make(chan struct{})
 	return n.held.Swap(0)
@@ -85,10 +97,23 @@ func (n *Network) carry(from, to net.Conn, dialled, direction link) {
 	for {
 		size, ended := from.Read(buffer)
 		n.awaitOpen(dialled, direction)
+		time.Sleep(n.crossing(direction, size))
 		if _, err := to.Write(buffer[:size]); err != nil || ended != nil {
 			return
 		}
 	}
+}
+
+// crossing returns how long some bytes take, behind those that are already on a link.
+func (n *Network) crossing(direction link, size int) time.Duration {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.rate == 0 {
+		return 0
+	}
+	wait := max(time.Until(n.busyUntil[direction]), 0) + time.Duration(size)*time.Second/time.Duration(n.rate)
+	n.busyUntil[direction] = time.Now().Add(wait)
+	return wait
 }
 
 func (n *Network) awaitOpen(dialled, direction link) {

@@ -44,10 +44,7 @@ func (n *Node) Install(binary string) { n.command[0] = binary }
 // SetClock puts the node's time of day off by so much, at once. Its program must
 // have been built with the tag faults.
 func (n *Node) SetClock(skew time.Duration) error {
-	if err := os.WriteFile(n.clockFile()+".new", []byte(skew.String()), 0o600); err != nil {
-		return err
-	}
-	return os.Rename(n.clockFile()+".new", n.clockFile())
+	return replaceFile(n.clockFile(), skew.String())
 }
 
 // StartInVain starts the process, demands that it gives up, and returns the end of its log.
@@ -75,9 +72,9 @@ func (n *Node) Start() error {
 	process.Stdout, process.Stderr, process.SysProcAttr = log, log, diesWithParent
 	// The caller's settings could point the node at a real broker.
 	process.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "ROSETTE_") })
-	process.Env = append(process.Env, "FAULTS_CLOCK_FILE="+n.clockFile())
-	if n.memoryCap > 0 { // what it would work out from a container's limit
-		process.Env = append(process.Env, fmt.Sprint("GOMEMLIMIT=", n.memoryCap/4*3))
+	process.Env = append(process.Env, "FAULTS_CLOCK_FILE="+n.clockFile(), "FAULTS_DISK_FILE="+n.diskFile())
+	if n.memoryCap > 0 { // which it would learn from a container's limit
+		process.Env = append(process.Env, fmt.Sprint("ROSETTE_MAX_MEMORY=", n.memoryCap>>20, "MiB"))
 	}
 	if err := process.Start(); err != nil {
 		return errors.Join(err, log.Close())

@@ -75,15 +75,15 @@ func (t *Traffic) create(ctx context.Context, j *journal) error {
 	})
 }
 
-// Import applies one entry, and leaves it out of any history.
-func Import(ctx context.Context, conn *remote.Conn, tenant string, e *rosettev1.Entry) error {
-	ctx, cancel := context.WithTimeout(As(ctx, tenant), rig.Patience)
+// Import applies entries, and leaves them out of any history.
+func Import(ctx context.Context, conn *remote.Conn, tenant string, entries ...*rosettev1.Entry) error {
+	ctx, cancel := context.WithTimeout(As(ctx, tenant), 2*rig.Patience) // the links may be slow
 	defer cancel()
 	stream, err := conn.Changelog.Import(ctx)
 	if err != nil {
 		return err
 	}
-	_ = stream.Send(&rosettev1.ImportRequest{Entries: []*rosettev1.Entry{e}}) // Recv says why it failed
+	_ = stream.Send(&rosettev1.ImportRequest{Entries: entries}) // Recv says why it failed
 	_ = stream.CloseSend()
 	for _, err := range remote.Each(stream, nil) {
 		if err != nil {
