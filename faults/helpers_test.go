@@ -3,13 +3,14 @@
 package faults
 
 import (
-	"cmp"
 	"encoding/json"
 	"flag"
+	"log"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 var (
 	seedFlag = flag.Uint64("seed", 0, "the seed of the faults and the traffic (default: a random one)")
 	program  = flag.String("program", "", "test this program, instead of one built from this checkout")
+	released = flag.String("released", "", "a program of the first release, instead of one built from the history")
 	long     = flag.Duration("long", 0, "go on with further rounds of faults for this long")
 )
 
@@ -54,12 +56,40 @@ func command(t *testing.T, dir, name string, args ...string) {
 	}
 }
 
-// build returns the program of a source tree.
-func build(t *testing.T, tree string) string {
+// programs holds what has been built, for all tests.
+var programs struct {
+	sync.Mutex
+	dir string
+}
+
+func TestMain(m *testing.M) {
+	var err error
+	if programs.dir, err = os.MkdirTemp("", "rosette-programs-"); err != nil {
+		log.Fatal(err)
+	}
+	m.Run()
+	_ = os.RemoveAll(programs.dir) // it is temporary anyway
+}
+
+// buildOnce returns the program of a name, and builds it from a source tree if there is none.
+func buildOnce(t *testing.T, name string, tree func() string) string {
 	t.Helper()
-	binary := filepath.Join(t.TempDir(), "rosette")
-	command(t, tree, "go", "build", "-tags", "faults", "-o", binary, "./cmd/rosette")
+	programs.Lock()
+	defer programs.Unlock()
+	binary := filepath.Join(programs.dir, name)
+	if _, err := os.Stat(binary); err != nil {
+		command(t, tree(), "go", "build", "-tags", "faults", "-o", binary, "./cmd/rosette")
+	}
 	return binary
+}
+
+// currentProgram returns the program under test.
+func currentProgram(t *testing.T) string {
+	t.Helper()
+	if *program != "" {
+		return *program
+	}
+	return buildOnce(t, "rosette", func() string { return ".." })
 }
 
 func start(t *testing.T, config rig.Config) *run {
@@ -68,8 +98,8 @@ func start(t *testing.T, config rig.Config) *run {
 	if r.seed == 0 {
 		r.seed = 1 + rand.Uint64N(1e9)
 	}
-	if config.Binary = cmp.Or(config.Binary, *program); config.Binary == "" {
-		config.Binary = build(t, "..")
+	if config.Binary == "" {
+		config.Binary = currentProgram(t)
 	}
 	var err error
 	r.dir, err = os.MkdirTemp("", "rosette-faults-")

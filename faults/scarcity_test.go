@@ -38,12 +38,13 @@ func (r *run) awaitLeader() *rig.Node {
 	return r.Node(shards[1].Leader)
 }
 
-func wantEveryRead(t *testing.T, d traffic.Disturbance) {
+func wantNoneStale(t *testing.T, d traffic.Disturbance) {
 	t.Helper()
-	if t.Log(d); len(d.FailedReads) > 0 {
-		t.Errorf("%v failed: %s", d.FailedReads[0], d.FailedReads[0].Error)
-	} else if d.Reads < 20 {
-		t.Error("there were too few reads to tell")
+	t.Log(d)
+	if err := d.Refusal(); err != nil {
+		t.Error(err)
+	} else if d.Reads < 20 || len(d.FailedReads) > d.Reads/20 {
+		t.Error("too few reads were answered")
 	}
 }
 
@@ -54,8 +55,8 @@ func TestNoisyTenant(t *testing.T) {
 	r.awaitLeader()
 	stop()
 	d := load.Since(began)
-	if wantEveryRead(t, d); d.SlowestWrite >= time.Second {
-		t.Error("a neighbour's write must take less than a second")
+	if wantNoneStale(t, d); d.SlowestWrite >= time.Second || len(d.FailedReads) > 0 {
+		t.Error("a neighbour's writes must take less than a second, and its reads must not fail")
 	}
 	r.judge(load, defaultStaleness)
 }
@@ -87,7 +88,7 @@ func TestFullDisk(t *testing.T) {
 		return fmt.Errorf("the shard is %v", status.Shards[1])
 	}))
 	check(t, load.AwaitProgress(ctx))
-	wantEveryRead(t, load.Since(began))
+	wantNoneStale(t, load.Since(began))
 
 	check(t, full.FreeDisk())
 	r.awaitLeader()
@@ -103,7 +104,7 @@ func TestSlowLinks(t *testing.T) {
 		began := load.Now()
 		check(r.t, traffic.Import(r.t.Context(), via.Conn, "other", traffic.Heavy(rand.New(rand.NewPCG(r.seed, 0)), size)))
 		check(r.t, load.AwaitProgress(r.t.Context()))
-		wantEveryRead(r.t, load.Since(began))
+		wantNoneStale(r.t, load.Since(began))
 		r.Network.Heal()
 		r.awaitLeader()
 	}
@@ -116,10 +117,15 @@ func TestSlowLinks(t *testing.T) {
 	})
 	t.Run("a large write of older rules crosses whole", func(t *testing.T) {
 		t.Parallel()
-		r, load, stop := startWithNeighbour(t, rig.Config{Proxied: true, QueryBinary: buildRelease(t, firstRelease)})
+		r, load, stop := startWithNeighbour(t, rig.Config{Proxied: true, QueryBinary: firstProgram(t)})
 		r.awaitRules(1, "rules 3 wait for node q1 to be upgraded")
 		cross(r, load, r.awaitLeader())
 		stop()
+		old := r.Node(rig.QueryNode) // which could not compare all that it holds
+		check(t, old.Stop())
+		old.Install(currentProgram(t))
+		check(t, old.Start())
+		r.awaitLeader()
 		r.judge(load, defaultStaleness)
 	})
 }

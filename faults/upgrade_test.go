@@ -22,17 +22,22 @@ import (
 
 const firstRelease = "92bed36"
 
-// buildRelease returns the program of a commit in the repository's history.
-func buildRelease(t *testing.T, commit string) string {
-	tree := t.TempDir()
-	command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), commit)
-	command(t, tree, "tar", "-xf", "source.tar")
-	return build(t, tree)
+// firstProgram returns that of the first release.
+func firstProgram(t *testing.T) string {
+	if *released != "" {
+		return *released
+	}
+	return buildOnce(t, firstRelease, func() string {
+		tree := t.TempDir()
+		command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), firstRelease)
+		command(t, tree, "tar", "-xf", "source.tar")
+		return tree
+	})
 }
 
 func TestRollingUpgrade(t *testing.T) {
 	ctx := t.Context()
-	old, current := buildRelease(t, firstRelease), build(t, "..")
+	old, current := firstProgram(t), currentProgram(t)
 	broker, err := traffic.StartBroker()
 	check(t, err)
 	t.Cleanup(broker.Close)

@@ -119,6 +119,10 @@ func (s *Shard) Logged() map[string]uint64 {
 	return logged
 }
 
+// Busy reports whether a large transaction is under way. A change of leader would start it
+// again, or leave its caller in doubt.
+func (s *Shard) Busy() bool { return len(s.jobs()) > 0 }
+
 // A Member is a replica of a shard.
 type Member struct {
 	ID    string

@@ -85,14 +85,14 @@ func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 		return false, c.Resign(ctx, heir)
 	case !wanted[self]:
 		return false, c.Resign(ctx, c.anyHeir(ctx))
-	case heir == self || !c.caughtUp(ctx, heir):
+	case heir == self || c.Busy() || !c.caughtUp(ctx, heir):
 		c.heirSince = time.Time{}
 	case c.heirSince.IsZero():
 		c.heirSince = time.Now()
 	case time.Since(c.heirSince) > settleTime:
 		// Not in the middle of a slow entry, before whose end no successor could vouch for anybody.
 		c.heirSince = time.Time{}
-		if _, err := c.Barrier(ctx); err == nil {
+		if _, err := c.Barrier(ctx); err == nil && !c.Busy() {
 			return false, c.Resign(ctx, heir)
 		}
 	}

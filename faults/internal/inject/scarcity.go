@@ -10,7 +10,6 @@ import (
 
 	"google.golang.org/grpc/codes"
 
-	"github.com/rosette-index/rosette/faults/internal/model"
 	"github.com/rosette-index/rosette/faults/internal/rig"
 	"github.com/rosette-index/rosette/faults/internal/traffic"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -78,10 +77,5 @@ func (in *Injector) makeNoise(ctx context.Context) (string, error) {
 		d = in.Traffic.Since(began)
 		return err
 	})
-	for _, r := range d.FailedReads {
-		if r.Outcome == model.Refused && err == nil {
-			err = fmt.Errorf("%v failed: %s", r, r.Error)
-		}
-	}
-	return fmt.Sprintf("on shard %d; %v", shard, d), err
+	return fmt.Sprintf("on shard %d; %v", shard, d), errors.Join(err, d.Refusal())
 }

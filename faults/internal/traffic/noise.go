@@ -118,6 +118,16 @@ func (t *Traffic) Since(start time.Duration) (d Disturbance) {
 	return d
 }
 
+// Refusal returns the first read that a node refused, and was not merely slow to answer.
+func (d Disturbance) Refusal() error {
+	for _, r := range d.FailedReads {
+		if r.Outcome != model.InDoubt {
+			return fmt.Errorf("%v failed: %s", r, r.Error)
+		}
+	}
+	return nil
+}
+
 func (d Disturbance) String() string {
 	return fmt.Sprintf("the slowest of %d writes took %v, and %d of %d minimize_latency reads failed",
 		d.Writes, d.SlowestWrite.Round(time.Millisecond), len(d.FailedReads), d.Reads)
