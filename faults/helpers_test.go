@@ -7,6 +7,7 @@ import (
 	"flag"
 	"log"
 	"math/rand/v2"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -83,13 +84,13 @@ func buildOnce(t *testing.T, name string, tree func() string) string {
 	return binary
 }
 
-// currentProgram returns the program under test.
-func currentProgram(t *testing.T) string {
+// build returns the program of a source tree.
+func build(t *testing.T, tree string) string {
 	t.Helper()
-	if *program != "" {
+	if tree == ".." && *program != "" {
 		return *program
 	}
-	return buildOnce(t, "rosette", func() string { return ".." })
+	return buildOnce(t, "tree-"+url.PathEscape(tree), func() string { return tree })
 }
 
 func start(t *testing.T, config rig.Config) *run {
@@ -99,7 +100,7 @@ func start(t *testing.T, config rig.Config) *run {
 		r.seed = 1 + rand.Uint64N(1e9)
 	}
 	if config.Binary == "" {
-		config.Binary = currentProgram(t)
+		config.Binary = build(t, "..")
 	}
 	var err error
 	r.dir, err = os.MkdirTemp("", "rosette-faults-")

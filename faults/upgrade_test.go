@@ -22,14 +22,14 @@ import (
 
 const firstRelease = "92bed36"
 
-// firstProgram returns that of the first release.
-func firstProgram(t *testing.T) string {
-	if *released != "" {
+// buildRelease returns the program of a commit in the repository's history.
+func buildRelease(t *testing.T, commit string) string {
+	if commit == firstRelease && *released != "" {
 		return *released
 	}
-	return buildOnce(t, firstRelease, func() string {
+	return buildOnce(t, commit, func() string {
 		tree := t.TempDir()
-		command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), firstRelease)
+		command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), commit)
 		command(t, tree, "tar", "-xf", "source.tar")
 		return tree
 	})
@@ -37,7 +37,7 @@ func firstProgram(t *testing.T) string {
 
 func TestRollingUpgrade(t *testing.T) {
 	ctx := t.Context()
-	old, current := firstProgram(t), currentProgram(t)
+	old, current := buildRelease(t, firstRelease), build(t, "..")
 	broker, err := traffic.StartBroker()
 	check(t, err)
 	t.Cleanup(broker.Close)

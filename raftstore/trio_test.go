@@ -61,11 +61,17 @@ func (p *port) Accept() (net.Conn, error) {
 	}
 }
 
-// Dial waits for a way through, as a node's does, so that Raft does not back off.
+// Dial fails only once there is a way through again, so that Raft neither backs off nor
+// delivers a call that it prepared before.
 func (p *port) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	to := p.trio.ports[string(address)]
+	var err error
 	for (p.cutOff.Load() || to.cutOff.Load()) && p.closed.Err() == nil {
+		err = errors.New("the link was down")
 		time.Sleep(5 * time.Millisecond)
+	}
+	if err != nil {
+		return nil, err
 	}
 	near, far := net.Pipe()
 	context.AfterFunc(p.closed, func() { _ = near.Close() })
