@@ -98,11 +98,15 @@ type Disturbance struct {
 }
 
 // Since returns the disturbance of the calls that began after a time, and have ended.
+// It leaves out fed tenants, which any change of leader makes stale for a moment.
 func (t *Traffic) Since(start time.Duration) (d Disturbance) {
 	for _, j := range t.journals {
+		if j.Source != API {
+			continue
+		}
 		j.mu.Lock()
 		for _, w := range j.history.Writes {
-			if w.Start >= start && j.Source == API {
+			if w.Start >= start {
 				d.Writes, d.SlowestWrite = d.Writes+1, max(d.SlowestWrite, w.End-w.Start)
 			}
 		}
