@@ -66,7 +66,7 @@ type Maintainer struct {
 // Update brings a graph's closures up to date with changes, which are already
 // in the transaction's tuple sets, and are keyed by their forward space.
 func (m *Maintainer) Update(g *plan.Graph, changes map[bitmap.Space][]Change) error {
-	edges := func(removed bool) edges {
+	changed := func(removed bool) edges {
 		return func(yield func(from, to vertex) bool) {
 			for _, step := range g.Steps {
 				for _, c := range changes[step.Edges.Forward] {
@@ -78,8 +78,8 @@ func (m *Maintainer) Update(g *plan.Graph, changes map[bitmap.Space][]Change) er
 		}
 	}
 	o := m.newOverlay(g)
-	o.remove(edges(true))
-	o.insert(edges(false))
+	o.remove(changed(true))
+	o.insert(changed(false))
 	if o.oversized {
 		m.Clear(g)
 		return m.Build(g)

@@ -14,7 +14,7 @@ type span struct {
 
 // insert flattens edges that the tuple sets have gained.
 func (o *overlay) insert(added edges) {
-	for from, to := range added {
+	for from, to := range alongPaths(added, o.MaxRow*o.MaxRow*o.MaxRow) {
 		if !o.proceed(0) {
 			return
 		}
@@ -91,8 +91,8 @@ func (o *overlay) busiest(spans ...span) (best vertex) {
 			if pairs < mostPairs {
 				continue
 			}
-			if edges := o.degree(v); pairs > mostPairs || edges > mostEdges {
-				best, mostPairs, mostEdges = v, pairs, edges
+			if degree := o.degree(v); pairs > mostPairs || degree > mostEdges {
+				best, mostPairs, mostEdges = v, pairs, degree
 			}
 		}
 	}
