@@ -125,7 +125,7 @@ func BenchmarkApply(b *testing.B) {
 }
 
 func TestWorkloadsGetTheOraclesAnswers(t *testing.T) {
-	for _, w := range workloads(0.02) {
+	for _, w := range append(workloads(0.02), workload.Hub(0.02, 1), workload.Chain(0.02, 1)) {
 		t.Run(w.Name, func(t *testing.T) {
 			node, oracle, rng := loaded(t, w), workload.NewOracle(w), rand.New(rand.NewPCG(1, 1))
 			answers := map[bool]int{}

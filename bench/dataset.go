@@ -55,8 +55,12 @@ func generate(o *options) (*dataset, error) {
 		return generated(workload.Deep(o.depth, o.seed)), nil
 	case "wide":
 		return generated(workload.Wide(o.scale, o.seed)), nil
+	case "hub":
+		return generated(workload.Hub(o.scale, o.seed)), nil
+	case "chain":
+		return generated(workload.Chain(o.scale, o.seed)), nil
 	}
-	return nil, fmt.Errorf("no workload %q: there are drive, deep and wide", o.workload)
+	return nil, fmt.Errorf("no workload %q: there are drive, deep, wide, hub and chain", o.workload)
 }
 
 func generated(w *workload.Workload) *dataset {

@@ -39,10 +39,10 @@ func parseOptions(args []string) (*options, error) {
 	}
 	f := pflag.NewFlagSet("bench", pflag.ContinueOnError)
 	f.SortFlags = false
-	f.StringVar(&o.workload, "workload", "drive", "drive, deep or wide")
-	f.Float64Var(&o.scale, "scale", 1, "the size of drive and wide")
+	f.StringVar(&o.workload, "workload", "drive", "drive, deep, wide, hub or chain")
+	f.Float64Var(&o.scale, "scale", 1, "the size of each workload but deep")
 	f.IntVar(&o.depth, "depth", 100, "the length of deep's chains")
-	f.Float64SliceVar(&o.sweep, "sweep", nil, "run once at each of these depths of deep, group sizes of wide or scales of drive")
+	f.Float64SliceVar(&o.sweep, "sweep", nil, "run once at each of these depths of deep, group sizes of wide or scales of the others")
 	f.Uint64Var(&o.seed, "seed", 1, "of the data and the questions")
 	f.StringVar(&o.changelog, "changelog", "", "load this file in place of a workload")
 	f.StringVar(&o.ask, "ask", "doc#view@user", "what to ask of a changelog, as TYPE#PERMISSION@TYPE")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -11,10 +12,10 @@ import (
 )
 
 // sweep makes one run for each depth of deep, size of wide's group or scale of
-// drive, and charts the first scenario's medians against it.
+// another workload, and charts the first scenario's medians against it.
 func sweep(ctx context.Context, o *options, out, log io.Writer) error {
 	const wideUsers = 2_000_000
-	s := report.Sweep{Axis: map[string]string{"deep": "depth", "wide": "users in the group", "drive": "scale"}[o.workload]}
+	s := report.Sweep{Axis: cmp.Or(map[string]string{"deep": "depth", "wide": "users in the group"}[o.workload], "scale")}
 	for _, x := range o.sweep {
 		step := *o
 		step.depth, step.scale, step.out = max(int(x), 1), x, filepath.Join(o.out, fmt.Sprintf("%.10g", x))
