@@ -28,6 +28,7 @@ type Cache struct {
 	slots  []atomic.Pointer[entry] // a power of two of them
 	budget int64
 	used   atomic.Int64
+	lent   atomic.Int64  // of the budget
 	hand   atomic.Uint64 // of the CLOCK that evicts
 
 	owners atomic.Uint32 // the last cacheKey.owner given out
@@ -61,6 +62,13 @@ func NewCache(size int64) *Cache {
 
 // Close releases the cache, once the stores that use it are closed too.
 func (c *Cache) Close() { c.blocks.Unref() }
+
+// Lend has the cache do with so many bytes less, or if they are negative, takes back what
+// it has lent. It keeps an eighth of its room for decoded data.
+func (c *Cache) Lend(bytes int64) {
+	c.lent.Store(min(max(c.lent.Load()+bytes, 0), c.budget/8*7))
+	c.evict()
+}
 
 // slot returns one of the key's slots. Neighbouring pages have neighbouring
 // slots, so that a space in use takes few of the processor's cache lines and
@@ -159,7 +167,7 @@ func weightOf(e *entry) int64 {
 
 // evict drops entries not used since the hand last passed, until within budget.
 func (c *Cache) evict() {
-	for c.used.Load() > c.budget {
+	for c.used.Load() > c.budget-c.lent.Load() {
 		slot := &c.slots[c.hand.Add(1)&uint64(len(c.slots)-1)]
 		if e := slot.Load(); e != nil && e.weight > 0 && !e.recent.Swap(false) {
 			c.swap(slot, e, nil)

@@ -20,10 +20,11 @@ import (
 
 // Spill lets the transaction write ahead of its batch, in place of growing, until
 // the context ends. Its revision must be a new one. It reports false, and does
-// nothing, unless the transaction is the first of its batch.
-func (t *Txn) Spill(ctx context.Context) bool {
+// nothing, unless the transaction is the first of its batch. Each spill waits for
+// as long as hold, which may be nil, says so.
+func (t *Txn) Spill(ctx context.Context, hold func() bool) bool {
 	if b := t.batch; b.pending != nil && !b.used {
-		t.spilling = ctx
+		t.spilling, t.hold = ctx, hold
 	}
 	return t.spilling != nil
 }
@@ -39,7 +40,7 @@ func (t *Txn) ready() bool {
 
 func (t *Txn) spill() error {
 	b, s := t.batch, t.batch.store
-	if err := s.awaitCompactions(t.spilling); err != nil {
+	if err := t.awaitRoom(); err != nil {
 		return err
 	}
 	ahead, kept := s.db.NewBatchWithSize(b.pending.Len()), s.db.NewBatch()
@@ -120,11 +121,12 @@ func (t *Txn) mark(ahead *pebble.Batch) error {
 	return ahead.Set(markerKey(t.ns.id), b.spilled.encode(), nil)
 }
 
-// awaitCompactions holds a spill back while Pebble is behind. Pebble would otherwise
+// awaitRoom also holds a spill back while Pebble is behind. Pebble would otherwise
 // stall all writes to the store, and those of other namespaces are in more of a hurry.
-func (s *Store) awaitCompactions(ctx context.Context) error {
-	for ctx.Err() == nil && int(s.db.Metrics().Levels[0].Sublevels) > s.options.L0StopWritesThreshold/2 {
-		time.Sleep(5 * time.Millisecond)
+func (t *Txn) awaitRoom() error {
+	s := t.batch.store
+	for t.spilling.Err() == nil && (t.hold != nil && t.hold() || int(s.db.Metrics().Levels[0].Sublevels) > s.options.L0StopWritesThreshold/2) {
+		time.Sleep(10 * time.Millisecond)
 	}
-	return ctx.Err()
+	return t.spilling.Err()
 }

@@ -36,7 +36,7 @@ func TestSpilledTransactionsAppearWholeOrNotAtAll(t *testing.T) {
 				f.spillSize = 0
 				last, before, b := len(history)-1, f.exported(), f.NewBatch()
 				next, txn := history[last].clone(), b.Begin(f.ns, uint64(last+1))
-				txn.Spill(t.Context())
+				txn.Spill(t.Context(), nil)
 				txn.SetNote(1, uint64(last+1), "noted")
 				for b.spilled == nil || rng.IntN(6) > 0 {
 					next.mutate(t, rng, txn)
@@ -60,7 +60,7 @@ func TestSpilledTransactionsAppearWholeOrNotAtAll(t *testing.T) {
 				default:
 					check(t, txn.Commit())
 					after, second := next.clone(), b.Begin(f.ns, uint64(last+2))
-					if second.Spill(t.Context()) {
+					if second.Spill(t.Context(), nil) {
 						t.Fatal("a batch's second transaction may spill")
 					}
 					after.mutate(t, rng, second)
@@ -89,7 +89,7 @@ func TestStoreWithAMarkerIsClosedToEarlierReleases(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	b := f.NewBatch()
 	txn := b.Begin(f.ns, 1)
-	txn.Spill(ctx)
+	txn.Spill(ctx, nil)
 	for id := uint32(0); b.spilled == nil; id++ {
 		txn.Put(1, id, Of(id))
 	}
@@ -114,7 +114,7 @@ func TestNamespacesAreWrittenSideBySide(t *testing.T) {
 		writers.Go(func() {
 			b := f.NewBatch()
 			txn := b.Begin(ns, 1)
-			txn.Spill(t.Context())
+			txn.Spill(t.Context(), nil)
 			for i := range uint32(2 * names) {
 				if got := txn.Intern(1, fmt.Sprint(id, "-", i%names)); got != i%names {
 					t.Errorf("name %d has id %d", i%names, got)

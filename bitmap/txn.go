@@ -27,7 +27,8 @@ type Txn struct {
 	overLimit   error // the failure past that
 
 	spilling context.Context // nil unless it may spill
-	held     int             // about the bytes written since the last spill
+	hold     func() bool
+	held     int // about the bytes written since the last spill
 }
 
 // Begin starts the transaction that makes a revision. It must end, by Commit or

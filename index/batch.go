@@ -27,6 +27,7 @@ type Batch struct {
 
 	// See budget.go.
 	ctx             context.Context
+	hold            func() bool
 	budget          int
 	budgeted, aside bool
 }

@@ -50,7 +50,7 @@ func (b *Batch) afford(tx *Transaction) bool {
 func (b *Batch) bound(w *writer) {
 	if b.budgeted {
 		w.txn.Limit(b.budget, ErrOverBudget)
-	} else if w.revises && w.txn.Spill(b.ctx) && b.rules >= rules3 {
+	} else if w.revises && w.txn.Spill(b.ctx, b.hold) && b.rules >= rules3 {
 		w.txn.Limit(math.MaxInt, nil)
 	}
 }
@@ -66,13 +66,14 @@ func (w *writer) charge(work int) bool {
 // NewBatchAside starts a batch for one tenant, beside the index's others, which must
 // leave that tenant alone until it is closed. It follows the given rules, and its
 // transactions fail once the context ends. It can take as long as it needs, and if it
-// has just one transaction, little memory. To commit it, [Batch.Join] it first.
-func (db *DB) NewBatchAside(ctx context.Context, tenant string, rules Rules) *Batch {
+// has just one transaction, little memory: it writes ahead to the disk, but waits for as
+// long as hold says so. To commit it, [Batch.Join] it first.
+func (db *DB) NewBatchAside(ctx context.Context, tenant string, rules Rules, hold func() bool) *Batch {
 	b := db.NewBatch()
 	if db.tenant(tenant) == nil {
 		db.lastTenant++ // keeps the id that the batch would give it
 	}
-	b.ctx, b.rules, b.following, b.aside = ctx, rules, true, true
+	b.ctx, b.hold, b.rules, b.following, b.aside = ctx, hold, rules, true, true
 	db.writing.Unlock()
 	return b
 }

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -107,8 +108,7 @@ func (a *applier) step(position uint64, entry *logpb.Command, all jobs) (*applie
 		j = &logpb.Job{Ticket: entry.Ticket}
 		all = append(all, j)
 	}
-	arriving := s.Kind == logpb.Step_KIND_PIECE || s.Kind == logpb.Step_KIND_START
-	if j == nil || arriving && (j.At != nil || s.Number != uint64(j.Pieces)) || !arriving && s.Number != turnOf(j) {
+	if started := j.GetAt() != nil; j == nil || started != (s.Kind == logpb.Step_KIND_FINISH) || s.Number != cmp.Or(turnOf(j), uint64(j.Pieces)) {
 		return &applied{err: errOutOfStep}, nil
 	}
 	switch s.Kind {
@@ -127,10 +127,7 @@ func (a *applier) step(position uint64, entry *logpb.Command, all jobs) (*applie
 	case logpb.Step_KIND_FINISH:
 		return a.finish(position, all, j)
 	case logpb.Step_KIND_ABANDON:
-		// Its run must be gone before another entry writes to the tenant.
-		err := a.end(all, j)
-		a.done = position
-		return &applied{}, errors.Join(err, a.between(a.matchRuns))
+		return &applied{}, a.end(all, j)
 	}
 	return nil, fmt.Errorf("a job has a step of the unknown kind %d", s.Kind)
 }

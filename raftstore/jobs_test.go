@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -113,6 +115,40 @@ func TestJobOutlivesItsCallerAndItsLeader(t *testing.T) {
 	check(t, s.Await(t.Context(), func() bool { return len(s.jobs()) == 0 }))
 	if _, err := s.db.Blob(7, 1); len(docsIn(t, s)) != 301 || err == nil {
 		t.Errorf("the tenant has %d of 301 tuples, and reading the stray piece gives %v", len(docsIn(t, s)), err)
+	}
+}
+
+// A fullDisk says that it has no room while it is told to.
+type fullDisk struct {
+	vfs.FS
+	full  atomic.Bool
+	asked atomic.Int64
+}
+
+func (d *fullDisk) GetDiskUsage(string) (vfs.DiskUsage, error) {
+	if d.full.Load() {
+		d.asked.Add(1)
+		return vfs.DiskUsage{AvailBytes: 1}, nil
+	}
+	return vfs.DiskUsage{AvailBytes: 1 << 40}, nil
+}
+
+func TestJobWaitsForRoomOnTheDisk(t *testing.T) {
+	shrink(t, 100, 1000)
+	disk := &fullDisk{FS: vfs.NewMem()}
+	config := configOn(disk)
+	config.Index.CacheSize, config.DiskReserve = 1, 1<<20
+	s, release := open(t, config), holdRuns(t)
+	done := begin(t.Context(), t, s, writing("acme", grants(t, 300)))
+	disk.full.Store(true)
+	for release(); disk.asked.Load() < 20; runtime.Gosched() {
+		if len(done) > 0 {
+			t.Fatal("the job has written to a full disk")
+		}
+	}
+	disk.full.Store(false)
+	if check(t, <-done); len(docsIn(t, s)) != 300 {
+		t.Errorf("the tenant has %d of 300 tuples", len(docsIn(t, s)))
 	}
 }
 

@@ -31,6 +31,7 @@ type machine struct {
 
 	checkpoints checkpoints
 	runs        runs
+	shortOfDisk func() bool // runs wait while it is so
 
 	applying sync.Mutex
 	watch    *watch

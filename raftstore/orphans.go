@@ -33,7 +33,7 @@ func (s *Shard) tendJobs() {
 func (s *Shard) adopt(j *logpb.Job) {
 	p, ctx := proposal{Shard: s, term: s.Term(), ticket: j.Ticket}, s.machine.stopped
 	if j.At == nil {
-		_, _ = p.appendStep(ctx, &logpb.Step{Kind: logpb.Step_KIND_ABANDON})
+		_, _ = p.appendStep(ctx, &logpb.Step{Kind: logpb.Step_KIND_ABANDON, Number: uint64(j.Pieces)})
 	} else if r := s.machine.runs.of(j.Ticket); r != nil && r.isReady() {
 		_, _ = p.finishTurn(ctx)
 	}

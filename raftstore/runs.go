@@ -80,7 +80,7 @@ func (m *machine) startRun(j *logpb.Job, last *run) *run {
 	}
 	tenant, slots := j.Tenants[j.At.Write], otherRuns
 	if !m.isSetAside(r.turn, tenant) {
-		r.batch = m.db.NewBatchAside(ctx, tenant, index.Rules(j.Rules))
+		r.batch = m.db.NewBatchAside(ctx, tenant, index.Rules(j.Rules), m.shortOfDisk)
 	}
 	if j.Pieces > hugePieces {
 		slots = hugeRuns

@@ -99,6 +99,7 @@ func Open(config Config) (_ *Shard, err error) {
 		return nil, errors.Join(err, s.log.Close())
 	}
 	s.machine = newMachine(s.db, &s.config)
+	s.machine.shortOfDisk = s.shortOfDisk
 	if err = s.machine.checkSetAside(); err == nil {
 		err = s.startRaft()
 	}

@@ -159,6 +159,9 @@ func (n *Node) Config() Config { return n.config }
 // CacheStats describes the cache that the node's replicas share.
 func (n *Node) CacheStats() bitmap.CacheStats { return n.cache.Stats() }
 
+// LendCache is [bitmap.Cache.Lend] of that cache.
+func (n *Node) LendCache(bytes int64) { n.cache.Lend(bytes) }
+
 // Network returns the node's connections to its peers.
 func (n *Node) Network() *peer.Network { return n.network }
 

@@ -1,11 +1,13 @@
 package server
 
 import (
+	"context"
 	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"slices"
+	"time"
 )
 
 // workingMemory is what a node needs beside its cache: the program, its
@@ -60,4 +62,23 @@ func (l heapLimit) follow() {
 	metrics.Read(live)
 	debug.SetMemoryLimit(l.at(int64(live[0].Value.Uint64())))
 	runtime.AddCleanup(new(*byte), heapLimit.follow, l)
+}
+
+// easeMemory has a cache give way while the heap in use is close to Go's limit, as it is
+// when a large transaction has taken the limit as far as it goes.
+func easeMemory(ctx context.Context, lend func(bytes int64)) {
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/gomemlimit:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
+	var last uint64
+	for ticks := time.Tick(100 * time.Millisecond); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+		// What the cache has let go of shows only after a collection.
+		if metrics.Read(heap); heap[2].Value.Uint64() != last {
+			last = heap[2].Value.Uint64()
+			lend(int64(heap[0].Value.Uint64()) - int64(heap[1].Value.Uint64()/4*3))
+		}
+	}
 }

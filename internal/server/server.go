@@ -102,6 +102,9 @@ func (n *Node) start(c Config) error {
 		return err
 	}
 	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Cluster, c), append(n.closers, n.Cluster.Close)
+	easing, stopEasing := context.WithCancel(context.Background())
+	n.closers = append(n.closers, func() error { stopEasing(); return nil })
+	go easeMemory(easing, n.Cluster.LendCache)
 	tracer, err := n.startTracing(c)
 	if err != nil {
 		return err

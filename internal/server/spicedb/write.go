@@ -21,9 +21,6 @@ const (
 )
 
 func (permissions) WriteRelationships(ctx context.Context, r *v1.WriteRelationshipsRequest) (*v1.WriteRelationshipsResponse, error) {
-	if err := service.Within(maxWriteUpdates, len(r.Updates), "updates"); err != nil {
-		return nil, err
-	}
 	tx, err := transactionOf(r.OptionalPreconditions, r.OptionalTransactionMetadata)
 	if err != nil {
 		return nil, err

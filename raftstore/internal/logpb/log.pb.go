@@ -201,8 +201,8 @@ func (x *Command) GetStep() *Step {
 type Step struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Kind  Step_Kind              `protobuf:"varint,1,opt,name=kind,proto3,enum=rosette.storage.v1.Step_Kind" json:"kind,omitempty"`
-	// For a piece or the start, how many pieces have come before. For the others, the
-	// job's turn. If that is not so, the step does nothing.
+	// To finish, the job's turn. For the others, which are only for a job that has not
+	// started, how many pieces it has. If that is not so, the step does nothing.
 	Number uint64 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
 	Piece  []byte `protobuf:"bytes,3,opt,name=piece,proto3" json:"piece,omitempty"`
 	// With the start.
