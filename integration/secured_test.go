@@ -145,6 +145,9 @@ func startIssuer(t *testing.T, issued *atomic.Int32) string {
 	return "--kafka-oauth-token-url=" + issuer.URL + " --kafka-username=ann "
 }
 
+// checkFirstGrant waits for the tenant, which a node that has only just started may lack.
+const checkFirstGrant = "check doc:a view user:ann --tenant acme --at-least seq:2"
+
 func TestSecuredBroker(t *testing.T) {
 	b := startSecuredBroker(t)
 	t.Run("every way in outlasts its sessions", b.testSessions)
@@ -164,7 +167,7 @@ func (b *securedBroker) testSessions(t *testing.T) {
 		b.signIn("OAUTHBEARER", startIssuer(t, &issued)+"--kafka-password=secret --kafka-oauth-scopes=changelog --kafka-oauth-extensions=pool=one"),
 	} {
 		nodes[flags] = startNode(t, k.name, strings.Fields(flags)...)
-		nodes[flags].wantDocs("acme", "a")
+		nodes[flags].run(checkFirstGrant)
 	}
 	// Each token serves for a second at least, so every first session is over by then.
 	enough := issued.Load() + 4
@@ -204,7 +207,7 @@ func (b *securedBroker) testTokenFile(t *testing.T) {
 	expired := unsignedToken("changelog", -time.Hour)
 	b.write("token", unsignedToken("changelog", time.Hour)+"\n")
 	n := startNode(t, k.name, strings.Fields(b.signIn("OAUTHBEARER", "--kafka-oauth-token-file="+b.path("token")))...)
-	n.wantDocs("acme", "a")
+	n.run(checkFirstGrant)
 	b.write("token", expired)
 	n.awaitStatus("NOT READING", "refused the token")
 	k.send(0, "acme", revoke(3, "a"))

@@ -32,6 +32,13 @@ groups:
         annotations:
           summary: "The replica of shard {{ $labels.shard }} on {{ $labels.instance }} is out of touch or behind, and does not answer."
 
+      - alert: RosetteReplicaBehind
+        expr: min_over_time(rosette_replica_lag_entries[10m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The replica of shard {{ $labels.shard }} on {{ $labels.instance }} is not catching up with its leader."
+
       - alert: RosetteRequestsFailing
         expr: |
           sum by (job) (rate(rosette_request_failures_total{code=~"Internal|Unavailable|Unknown|DeadlineExceeded"}[5m]))

@@ -11,6 +11,7 @@ tests:
       - {series: 'rosette_replica_leader{job="rosette-sick", instance="n1", shard="1"}', values: 0x30}
       - {series: 'rosette_replica_members{job="rosette-sick", instance="n1", shard="0"}', values: 2x30}
       - {series: 'rosette_replica_age_seconds{job="rosette-sick", instance="n1", shard="1"}', values: 30x30}
+      - {series: 'rosette_replica_lag_entries{job="rosette-sick", instance="n1", shard="1"}', values: 400x30}
       - {series: 'rosette_request_seconds_count{job="rosette-sick", instance="n1", method="Check"}', values: 0+6000x30}
       - {series: 'rosette_request_seconds_bucket{job="rosette-sick", instance="n1", method="Check", le="0.2"}', values: 0+5000x30}
       - {series: 'rosette_request_seconds_bucket{job="rosette-sick", instance="n1", method="Check", le="+Inf"}', values: 0+6000x30}
@@ -40,6 +41,7 @@ tests:
       - {series: 'rosette_replica_members{job="rosette", instance="n1", shard="0"}', values: 2x30}
       - {series: 'rosette_replica_members{job="rosette", instance="n2", shard="0"}', values: 2x30}
       - {series: 'rosette_replica_age_seconds{job="rosette", instance="n1", shard="1"}', values: 30x30}
+      - {series: 'rosette_replica_lag_entries{job="rosette", instance="n1", shard="1"}', values: 3x14 0 3x4 0 3x9}
       - {series: 'rosette_request_seconds_count{job="rosette", instance="n1", method="Check"}', values: 0+6000x30}
       - {series: 'rosette_request_seconds_bucket{job="rosette", instance="n1", method="Check", le="0.01"}', values: 0+5990x30}
       - {series: 'rosette_request_seconds_bucket{job="rosette", instance="n1", method="Check", le="+Inf"}', values: 0+6000x30}
@@ -69,6 +71,7 @@ tests:
           - {labels: '{alertname="RosetteNodeMissing", job="rosette-sick"}', value: 1}
           - {labels: '{alertname="RosetteShardLeaderless", job="rosette-sick"}', value: 1}
           - {labels: '{alertname="RosetteReplicaStale", job="rosette-sick"}', value: 1}
+          - {labels: '{alertname="RosetteReplicaBehind", job="rosette-sick"}', value: 1}
           - {labels: '{alertname="RosetteRequestsFailing", job="rosette-sick"}', value: 1}
           - {labels: '{alertname="RosetteRequestsShed", job="rosette-sick"}', value: 1}
           - {labels: '{alertname="RosetteChecksSlow", job="rosette-sick"}', value: 1}

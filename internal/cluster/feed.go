@@ -62,16 +62,13 @@ func (s sink) commit(ctx context.Context, batches []*ingest.Batch, command rafts
 	return err
 }
 
-// badKeyShard keeps the records that belong to no tenant.
-const badKeyShard = 1
-
 func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.Claim, error) {
 	claims := map[string]ingest.Claim{}
 	var strangers []string
 	for _, name := range tenants {
 		switch h := s.home(name); {
 		case name == ingest.BadKey:
-			if s.id == badKeyShard {
+			if s.id == s.node.layout().first() { // it keeps the records that belong to no tenant
 				claims[name] = ingest.Apply
 			}
 		case h == nil || h.State == gone:

@@ -39,9 +39,11 @@ replica:
   nodeSelector: {}
   tolerations: []
 
-# The nodes that hold every shard and never vote.
+# The nodes that answer reads and never vote.
 query:
   count: 0
+  # The ids of the shards that they hold; they forward reads of the others. Empty for all.
+  holdShards: []
   storage: 20Gi
   storageClass: ""
   resources:

@@ -82,6 +82,9 @@ spec:
             - --advertise-peer-addr=$(POD_NAME){{ include "rosette.peerSuffix" $ }}
             - --initial-cluster={{ include "rosette.seeds" $ }}
             - --peer-certs=/etc/rosette/peers
+            {{- with $nodes.holdShards }}
+            - --hold-shards={{ join "," . }}
+            {{- end }}
             {{- if $.Values.secrets.clientTLS }}
             - --tls-cert=/etc/rosette/clients/tls.crt
             - --tls-key=/etc/rosette/clients/tls.key
