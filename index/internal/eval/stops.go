@@ -68,6 +68,12 @@ func (t *tour) finish() {
 	}
 }
 
+// hasComeTo reports whether another tour has seen this one's latest stop.
+func (t *tour) hasComeTo(other *tour) bool {
+	n := len(t.stops.list)
+	return n > 0 && other.stops.has(t.stops.list[n-1])
+}
+
 // all returns the objects of a member that a finished tour's start leads to.
 func (t *tour) all(member int) bitmap.Set {
 	sets := t.query.Sets
@@ -130,10 +136,13 @@ func (q *Query) between(c *plan.Closure, from, to places) bitmap.Set {
 	}
 	down, up := q.tour(forward(c), from.member, from.ids), q.tour(reverse(c), to.member, to.ids)
 	for !down.done() && !up.done() {
-		if down.cost <= up.cost {
-			down.step()
-		} else {
-			up.step()
+		cheaper, other := &down, &up
+		if up.cost < down.cost {
+			cheaper, other = other, cheaper
+		}
+		// A stop that both have seen is on a path, and with one object that is the answer.
+		if cheaper.step(); to.ids.Len() == 1 && cheaper.hasComeTo(other) {
+			return to.ids
 		}
 	}
 	if down.done() {
