@@ -122,7 +122,9 @@ func (b *Batch) write(tenant string, d *draft, tx *Transaction, now time.Time) (
 	w := newWriter(b, tenant, d, tx, now)
 	b.bound(w)
 	err := w.commit()
-	b.budget -= w.txn.Work()
+	if b.budget -= w.txn.Work(); w.state.schema != d.state.schema {
+		b.budget -= schemaWork
+	}
 	b.db.closureWork.Add(w.closures.Redone)
 	if err == nil && d.state.Revision == 0 {
 		b.lastTenant = d.id

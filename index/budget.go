@@ -16,7 +16,9 @@ import (
 const (
 	tupleWork       = 256 // the unit: naming, finding or passing over one tuple, in bytes written
 	transactionWork = 8 * tupleWork
-	nestingWork     = 8 * tupleWork // a tuple that a closure follows
+	nestingWork     = 8 * tupleWork    // a tuple that a closure follows
+	graphWork       = tupleWork / 8    // passing over one of a schema's closures
+	schemaWork      = 4096 * tupleWork // compiling one, which is paid for afterwards
 	schemaByteWork  = tupleWork / 8
 )
 

@@ -38,21 +38,32 @@ func (w *writer) maintainClosures() error {
 
 func (w *writer) maintainBy(m maintainer) error {
 	before, after := w.old.plan.Graphs(), w.schema.plan.Graphs()
+	had, has := placesOf(before), placesOf(after)
+	w.charge((len(before) + len(after)) * graphWork)
 	for _, g := range before {
-		if !slices.ContainsFunc(after, g.Same) {
+		if !has[g.Place()] {
 			m.Clear(g)
 		}
 	}
+	changed := func(s plan.Step) bool { return len(w.nesting[s.Edges.Forward]) > 0 }
 	for _, g := range after {
 		var err error
-		if slices.ContainsFunc(before, g.Same) {
-			err = m.Update(g, w.nesting)
-		} else {
+		if !had[g.Place()] {
 			err = m.Build(g)
+		} else if slices.ContainsFunc(g.Steps, changed) && w.charge(nestingWork) {
+			err = m.Update(g, w.nesting)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func placesOf(graphs []*plan.Graph) map[bitmap.Space]bool {
+	places := make(map[bitmap.Space]bool, len(graphs))
+	for _, g := range graphs {
+		places[g.Place()] = true
+	}
+	return places
 }

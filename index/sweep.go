@@ -60,8 +60,10 @@ func (v View) Sweep(ctx context.Context) (*Sweep, error) {
 		names := plan.FirstSpace(entry)
 		spared := inUse(r, c.plan, names).Or(r.Get(condemnedSpace, uint32(names)))
 		for id := range r.Size(names) {
-			if spared.Contains(id) || r.Name(names, id) == "" {
+			if spared.Contains(id) {
 				continue
+			} else if name := r.Name(names, id); name == "" || !r.Knows(names, name) {
+				continue // it is forgotten, or of a transaction that may yet be refused
 			} else if room--; room < 0 {
 				sweep.Scanned = 0
 				break

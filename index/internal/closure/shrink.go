@@ -95,8 +95,11 @@ func (o *overlay) shrink(sources, targets crowd) {
 func (o *overlay) leads(from, to vertex) bool {
 	for member := range o.forward.spaces {
 		class := vertexOf(member, 0).class()
-		if last := o.stopSet(o.reverse, to, class); !last.IsEmpty() && last.Intersects(o.stopSet(o.forward, from, class)) {
-			return true
+		if last := o.stopSet(o.reverse, to, class); !last.IsEmpty() {
+			first := o.stopSet(o.forward, from, class)
+			if !o.Charge(min(first.Len(), last.Len())/pairsPerWork) || last.Intersects(first) {
+				return true
+			}
 		}
 	}
 	return slices.ContainsFunc(o.forward.steps[from.member()], func(step edgeSet) bool {

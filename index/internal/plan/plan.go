@@ -191,6 +191,6 @@ func (p *Plan) Graphs() []*Graph {
 	return graphs
 }
 
-// Same reports whether two graphs, of any plans of one tenant, are stored in
+// Place is the same for two graphs, of any plans of one tenant, if they are stored in
 // the same sets.
-func (g *Graph) Same(other *Graph) bool { return g.Reach[0][0] == other.Reach[0][0] }
+func (g *Graph) Place() bitmap.Space { return g.Reach[0][0] }

@@ -46,6 +46,9 @@ const (
 	small = 32 << 10
 	// A transport takes in so much of a request that nobody is reading.
 	window = 1 << 20
+	// A request of up to this part of the memory has a little room beyond it, and beyond
+	// its tenant's half, so that large ones that have stalled do not stop ordinary ones.
+	modestPart = 256
 )
 
 // ErrFull means that too many requests are waiting for memory already.
@@ -163,6 +166,7 @@ func (m *Memory) book(tenant string, held, unread int64) {
 func (m *Memory) grant(h *Hold, more int64) bool {
 	switch a := m.account(h.tenant); {
 	case a.held+more <= m.size/2 && m.all.held+more <= m.size:
+	case h.bytes <= m.size/modestPart && a.held+more <= m.size/16*9 && m.all.held+more <= m.size/4*5:
 	case m.overdraft == nil && !a.overdrawn:
 		var lapse *time.Timer
 		lapse = time.AfterFunc(m.lapse, func() {

@@ -110,3 +110,15 @@ func TestOnlySoManyWait(t *testing.T) {
 		take("a", 50*mib).want(t, false)
 	})
 }
+
+func TestStalledRequestsLeaveRoomForOrdinaryOnes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := NewMemory(256 * mib)
+		take := func(tenant string, n int64) { (&taker{Hold: m.Hold(tenant)}).take(t.Context(), n).want(t, true) }
+		for _, tenant := range []string{"a", "b", "a"} { // the last has the overdraft
+			take(tenant, 128*mib)
+		}
+		take("a", mib/2)
+		take("c", mib/2)
+	})
+}

@@ -108,17 +108,37 @@ func (in *intake) read() (mem.BufferSlice, error) {
 	size := int64(binary.BigEndian.Uint32(in.header[1:]))
 	if size > MaxMessageSize {
 		return nil, errTooLarge
-	} else if err := in.hold.Take(in.ctx, size); err != nil {
-		return nil, err
 	}
-	data, err := in.wire.Read(int(size))
-	if err != nil {
-		return nil, in.broken(err)
-	} else if in.header[0] == 0 {
+	data, err := in.readPieces(size)
+	if err == nil && in.header[0] == 0 {
 		return data, nil
 	}
 	defer data.Free()
+	if err != nil {
+		return nil, err
+	}
 	return in.inflate(data)
+}
+
+// readPieces takes memory as a message arrives, so that a client that stalls holds no
+// more than twice what it has sent, or the first piece.
+func (in *intake) readPieces(size int64) (data mem.BufferSlice, _ error) {
+	const firstPiece = 1 << 20
+	for read := int64(0); read < size; {
+		piece := min(max(read, firstPiece), size-read)
+		if err := in.hold.Take(in.ctx, piece); err != nil {
+			return data, err
+		}
+		more, err := in.wire.Read(int(piece))
+		if err != nil {
+			return data, in.broken(err)
+		} else if read += piece; data == nil {
+			data = more
+		} else {
+			data = append(data, more...)
+		}
+	}
+	return data, nil
 }
 
 var errTooLarge = status.Errorf(codes.ResourceExhausted, "the request is larger than the limit of %d bytes", MaxMessageSize)

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"os"
 	"slices"
 
+	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -39,12 +41,19 @@ func (b *body) fill(w http.ResponseWriter, r *http.Request, d dialect) error {
 	return nil
 }
 
+var errBodyTooSlow = &index.Error{Reason: service.Overloaded, Message: "the body could not be read in time; try again"}
+
 func notJSON(err error) error { return service.Malformed("the body is not valid JSON: %v", err) }
 
 // read is given the length that the request declares, or -1.
 func (b *body) read(ctx context.Context, r io.Reader, length int64) (text []byte, err error) {
-	for piece := int(min(max(length, 511), maxBodySize)) + 1; err == nil; piece = min(len(text), maxBodySize+1-len(text)) {
+	// A client that stalls holds no more than twice what it has sent, or the first piece.
+	const firstPiece = 256 << 10
+	for piece := int(min(max(length, 511), firstPiece)) + 1; err == nil; piece = min(len(text), maxBodySize+1-len(text)) {
 		if len(text) == cap(text) {
+			if rest := length + 1 - int64(len(text)); len(text) > 0 && rest > 0 {
+				piece = int(min(int64(piece), rest))
+			}
 			if err := b.hold.Take(ctx, int64(piece)); err != nil {
 				return nil, err
 			}
@@ -56,6 +65,8 @@ func (b *body) read(ctx context.Context, r io.Reader, length int64) (text []byte
 	}
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, errBodyTooLarge
+	} else if errors.Is(err, os.ErrDeadlineExceeded) { // which it may have spent waiting for memory
+		return nil, errBodyTooSlow
 	} else if !errors.Is(err, io.EOF) {
 		return nil, notJSON(err)
 	}
