@@ -24,15 +24,15 @@ import (
 // as long as hold, which may be nil, says so.
 func (t *Txn) Spill(ctx context.Context, hold func() bool) bool {
 	if b := t.batch; b.pending != nil && !b.used {
-		t.spilling, t.hold = ctx, hold
+		t.spilling, t.ctx, t.hold = true, ctx, hold
 	}
-	return t.spilling != nil
+	return t.spilling
 }
 
 // ready comes before each change, at a point where nothing refers to the batch's
 // contents. It reports whether the transaction can go on.
 func (t *Txn) ready() bool {
-	if t.spilling != nil && t.err == nil && t.held > t.batch.store.spillSize {
+	if t.spilling && t.err == nil && t.held > t.batch.store.spillSize {
 		t.fail(t.spill())
 	}
 	return t.err == nil
@@ -125,8 +125,8 @@ func (t *Txn) mark(ahead *pebble.Batch) error {
 // stall all writes to the store, and those of other namespaces are in more of a hurry.
 func (t *Txn) awaitRoom() error {
 	s := t.batch.store
-	for t.spilling.Err() == nil && (t.hold != nil && t.hold() || int(s.db.Metrics().Levels[0].Sublevels) > s.options.L0StopWritesThreshold/2) {
+	for t.ctx.Err() == nil && (t.hold != nil && t.hold() || int(s.db.Metrics().Levels[0].Sublevels) > s.options.L0StopWritesThreshold/2) {
 		time.Sleep(10 * time.Millisecond)
 	}
-	return t.spilling.Err()
+	return t.ctx.Err()
 }

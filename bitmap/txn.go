@@ -26,7 +26,8 @@ type Txn struct {
 	size, limit int   // at least the bytes written, and the most that may be
 	overLimit   error // the failure past that
 
-	spilling context.Context // nil unless it may spill
+	ctx      context.Context // nil unless it can be ended
+	spilling bool
 	hold     func() bool
 	held     int // about the bytes written since the last spill
 }
@@ -48,6 +49,9 @@ func (ns *Namespace) Try(revision uint64) *Txn { return ns.store.newTrial().Begi
 // place of the usual one. Only a transaction that spills can safely have a higher one.
 func (t *Txn) Limit(size int, failure error) { t.limit, t.overLimit = size, failure }
 
+// Until has the transaction fail once a context ends.
+func (t *Txn) Until(ctx context.Context) { t.ctx = ctx }
+
 // Work returns what the transaction has written and been charged, in bytes. It
 // depends only on the calls made and on the sets' members.
 func (t *Txn) Work() int { return t.size }
@@ -56,8 +60,8 @@ func (t *Txn) Work() int { return t.size }
 func (t *Txn) Charge(size int) bool {
 	if t.size += size; t.size > t.limit {
 		t.fail(t.overLimit)
-	} else if t.spilling != nil {
-		t.fail(t.spilling.Err())
+	} else if t.ctx != nil {
+		t.fail(t.ctx.Err())
 	}
 	return t.err == nil
 }
@@ -96,7 +100,7 @@ func (t *Txn) Abort() {
 		}
 		added.names = added.names[:added.kept]
 	}
-	if t.spilling != nil && b.spilled != nil {
+	if t.spilling && b.spilled != nil {
 		clear(b.names) // they go on from ids that are free again
 		b.discardSpilled()
 	}

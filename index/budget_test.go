@@ -1,6 +1,7 @@
 package index_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -96,5 +97,23 @@ func TestSweepSparesTheNamesOfAnUnfinishedTransaction(t *testing.T) {
 	}
 	if unused != 1 {
 		t.Errorf("the sweep finds %d unused names, and there is only bob", unused)
+	}
+}
+
+func TestTrialEndsWithItsContextOrItsRoom(t *testing.T) {
+	w := &world{t, openDB(t, index.Options{}), epoch}
+	check(t, w.apply(index.Transaction{Schema: nestedGroups}))
+	var chain index.Transaction
+	for i := range 200 {
+		check(t, chain.Bulk.Add(updates(t, fmt.Sprintf("group:g%d#member@group:g%d#member", i, i+1))[0]))
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	_, err := w.view().TryWithin(ctx, &chain, 1<<20)
+	check(t, err)
+	_, err = w.view().TryWithin(ctx, &chain, 30_000)
+	wantRefusal(t, err, index.OverLimit, "too large to try")
+	cancel()
+	if _, err := w.view().TryWithin(ctx, &chain, 0); !errors.Is(err, context.Canceled) {
+		t.Errorf("a trial whose caller has left got %v", err)
 	}
 }

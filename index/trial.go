@@ -1,12 +1,20 @@
 package index
 
-import "github.com/rosette-index/rosette/bitmap"
+import (
+	"context"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
 
 // Try returns the view that a transaction would make, and changes nothing. Only
 // its schema, deletion, updates and preconditions count. The result holds what
 // they wrote in memory, answers checks and [View.Impact], and is not for
 // concurrent use.
-func (v View) Try(tx *Transaction) (View, error) {
+func (v View) Try(tx *Transaction) (View, error) { return v.TryWithin(context.Background(), tx, 0) }
+
+// TryWithin is Try, until a context ends. Unless size is zero, it refuses a transaction
+// that would write more than so many bytes.
+func (v View) TryWithin(ctx context.Context, tx *Transaction, size int) (View, error) {
 	c, _, err := v.compiled()
 	if err != nil {
 		return View{}, err
@@ -19,6 +27,9 @@ func (v View) Try(tx *Transaction) (View, error) {
 	}
 	w := &writer{tx: tx, rules: NewestRules, trying: true, txn: v.tenant.sets.Try(v.state.Revision), state: *v.state, old: c, schema: c}
 	w.state.time = v.now
+	if w.txn.Until(ctx); size != 0 {
+		w.txn.Limit(size, refuse(OverLimit, "the change is too large to try: it would write more than %d MiB", size>>20))
+	}
 	if err := w.blame(w.change()); err != nil {
 		return View{}, err
 	}

@@ -22,7 +22,7 @@ type asideSink interface {
 	CommitAside(ctx context.Context, b *Batch) error
 }
 
-// heavyTuples is about a second's work.
+// heavyTuples is about a second's work, or several if they nest.
 const heavyTuples = 50_000
 
 // isHeavy reports whether a transaction may take long on a tenant of some size. A new

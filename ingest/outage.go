@@ -13,9 +13,9 @@ import (
 // from it, until the feed has caught up with it again. The feed reads the others
 // meanwhile, and a tenant that has nothing to do with that partition stays current.
 //
-// Only a tenant's past says where its next record will be. One that has kept to a single
-// partition is taken to stay there, or to move to where its name hashes, as it does when
-// partitions are added. Any other may have a record anywhere.
+// Only a tenant's past says where its next record will be. One whose records have all
+// been in the partition that its name hashes to is taken to stay there. Any other may have
+// a producer that chooses freely, and so a record anywhere.
 
 // An Outage says that, Age ago, a feed had all that the topic held but for some partitions.
 type Outage struct {
@@ -51,7 +51,7 @@ func (f *Feed) ObserveOutage(o *Outage, asked time.Time) {
 func (f *Feed) needs(p *progress, tenant string, some []int32, of int) bool {
 	feed := f.sink.View(tenant).Feed()
 	return feed.Source != p.Source || len(feed.Last) != 1 || of == 0 ||
-		slices.Contains(some, feed.Last[0].Partition) || slices.Contains(some, topic.PartitionOf([]byte(tenant), of))
+		feed.Last[0].Partition != topic.PartitionOf([]byte(tenant), of) || slices.Contains(some, feed.Last[0].Partition)
 }
 
 func (h *health) advanceBut(partitions []int32, synced time.Time) {

@@ -138,6 +138,7 @@ func (a *applier) proceed(command *logpb.Command, at *logpb.Progress, response *
 		w, o := command.Writes[at.Write], &response.outcomes[at.Write]
 		for ; o.Refusal == nil && int(at.Transaction) < len(w.Transactions); at.Transaction++ {
 			result, err := a.write(command, at)
+			a.watch.current.Store(nil) // whatever takes long from here on is not this write
 			if response.deferred = errors.Is(err, index.ErrOverBudget); response.deferred {
 				return nil
 			} else if err := o.add(result, err, at); err != nil {
@@ -163,11 +164,11 @@ func (o *Outcome) add(result index.Result, err error, at *logpb.Progress) error 
 
 // write applies one transaction.
 func (a *applier) write(command *logpb.Command, at *logpb.Progress) (index.Result, error) {
-	tenant := command.Writes[at.Write].Tenant
-	if err := a.setAside(at.Position, tenant); err != nil {
+	write := SetAside{command.Writes[at.Write].Tenant, at.Position, int64(at.Transaction)}
+	if err := a.setAside(write); err != nil {
 		return index.Result{}, err
 	}
-	a.watch.set(at.Position, tenant)
+	a.watch.set(write)
 	if a.hasJobs() {
 		return applyAt(a.batch, command, at)
 	}

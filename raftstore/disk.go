@@ -13,6 +13,7 @@ import (
 // space falls through the reserve, a replica gives up one thing after another:
 //
 //   - Below all of it, as leader, it refuses commands that add anything.
+//   - Below three quarters, its runs wait (runs.go). What they take cannot be foreseen.
 //   - Below half, it refuses revocations too.
 //   - Below a quarter, as follower, it takes no more entries or snapshots. That comes
 //     last so that replicas whose disks fill together can still commit a revocation.
@@ -37,8 +38,8 @@ func (s *Shard) measureDisk() (free int64, _ error) {
 	return int64(min(usage.AvailBytes, math.MaxInt64)), nil
 }
 
-// shortOfDisk reports whether there is no room even for a revocation.
-func (s *Shard) shortOfDisk() bool { return s.freeDisk() < s.config.DiskReserve/2 }
+// shortOfDisk reports whether a run must leave what room there is to revocations.
+func (s *Shard) shortOfDisk() bool { return s.freeDisk() < s.config.DiskReserve/4*3 }
 
 // checkDisk refuses a command unless there is room for it.
 func (s *Shard) checkDisk(command []byte) error {

@@ -152,7 +152,7 @@ func (a *applier) finish(position uint64, all jobs, j *logpb.Job) (*applied, err
 		a.batch, r.batch = r.batch, nil
 		a.batch.Join()
 		err, at.Transaction = response.outcomes[at.Write].add(r.result, r.err, at), at.Transaction+1
-	} else if err = a.setAside(at.Position, j.Tenants[at.Write]); isRefusal(err) {
+	} else if err = a.setAside(inRunOf(j)); isRefusal(err) {
 		err = nil // proceed meets it again
 	}
 	if at.Position = position; err == nil {

@@ -189,7 +189,7 @@ func TestEarlierRulesHaveNoJobs(t *testing.T) {
 }
 
 func TestSettingATenantAside(t *testing.T) {
-	for name, deadly := range map[string]*index.Transaction{"in its entry": grant("b"), "in a job": grants(t, 300)} {
+	for name, deadly := range map[string]*index.Transaction{"1": grant("b"), "job": grants(t, 300)} {
 		t.Run(name, func(t *testing.T) {
 			shrink(t, 100, 1<<20)
 			config := configOn(vfs.NewMem())
@@ -197,8 +197,8 @@ func TestSettingATenantAside(t *testing.T) {
 			check(t, err)
 			check(t, s.Await(t.Context(), s.Leads))
 			write(t, s, "a")
-			config.SetAside = SetAside{"acme", s.Applied() + 1}
-			check(t, second(send(t, s, deadly)))
+			check(t, config.SetAside.Set(fmt.Sprint("acme@", s.Applied()+1, ".", name)))
+			check(t, second(send(t, s, grant("before"), deadly, grant("after"))))
 			check(t, second(writing("neighbour", grant("n")).Do(t.Context(), s.Propose)))
 			check(t, s.Close())
 			if _, err := Open(config); err == nil || !strings.Contains(err.Error(), "past that") {
@@ -211,7 +211,7 @@ func TestSettingATenantAside(t *testing.T) {
 			if e, ok := errors.AsType[*index.Error](err); !ok || e.Reason != index.SetAside || s.View("neighbour").Version().Revision != 1 {
 				t.Errorf("a later write got %v, and the neighbour is at %v", err, s.View("neighbour").Version())
 			}
-			wantDocs(t, s, "a")
+			wantDocs(t, s, "a before") // which a replica that had got further has too
 			check(t, second(Command{Transfer: &index.Transfer{Tenant: "acme", Drop: true}}.Do(t.Context(), s.Propose)))
 			write(t, s, "d")
 		})
@@ -220,14 +220,30 @@ func TestSettingATenantAside(t *testing.T) {
 
 func TestAPanicNamesItsEntry(t *testing.T) {
 	var log bytes.Buffer
-	w := newWatch(slog.New(slog.NewTextHandler(&log, nil)), slog.LevelWarn)
+	w := &watch{logger: slog.New(slog.NewTextHandler(&log, nil))}
 	defer func() {
-		if recover() == nil || !strings.Contains(log.String(), "tenant=acme entry=12") {
+		if recover() == nil || !strings.Contains(log.String(), "write=acme@12.3") {
 			t.Errorf("the log says %q", log.String())
 		}
 	}()
 	_ = w.over(func() error {
-		w.set(12, "acme")
+		w.set(SetAside{"acme", 12, 3})
 		panic("a fault")
 	})
+}
+
+func TestReplicaWhoseRunWaitsDoesNotKeepTheLead(t *testing.T) {
+	shrink(t, 100, 1<<20)
+	g := newTrio(t)
+	g.rules.Store(uint32(jobRules))
+	leader, short, _ := g.leader()
+	g.port(short).free.Store(trioReserve / 2) // it takes entries, and its runs wait
+	check(t, second(send(t, leader, grants(t, 5000))))
+	eventually(t, "the replica waits for its run", short.machine.awaitsRun.Load)
+	check(t, leader.Resign(t.Context(), short.config.ID))
+
+	leader, _, _ = g.leader()
+	write(t, leader, "a")
+	g.port(short).free.Store(1 << 40)
+	awaitSame(t, short, leader)
 }

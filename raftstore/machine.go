@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,6 +31,7 @@ type machine struct {
 	checkpoints checkpoints
 	runs        runs
 	shortOfDisk func() bool // runs wait while it is so
+	awaitsRun   atomic.Bool // the leader has finished a turn that this replica has not
 
 	applying sync.Mutex
 	watch    *watch
@@ -42,7 +42,7 @@ type machine struct {
 var _ raft.BatchingFSM = (*machine)(nil)
 
 func newMachine(db *index.DB, config *Config) *machine {
-	m := &machine{db: db, config: config, watch: newWatch(config.Logger, slog.LevelWarn)}
+	m := &machine{db: db, config: config, shortOfDisk: func() bool { return false }, watch: &watch{logger: config.Logger}}
 	m.stopped, m.stop = context.WithCancelCause(context.Background())
 	m.announce()
 	return m

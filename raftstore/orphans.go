@@ -3,6 +3,8 @@ package raftstore
 import (
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
@@ -16,7 +18,16 @@ func (s *Shard) tendJobs() {
 		m.stop(err)
 	}
 	m.applying.Unlock()
-	s.every(50*time.Millisecond, func() {
+	var stalled time.Duration
+	const tick = 50 * time.Millisecond
+	s.every(tick, func() {
+		// Raft can elect a replica whose run is far behind, or waits for its disk. It
+		// cannot lead until that is ready, while another replica may be able to.
+		if stalled += tick; !m.awaitsRun.Load() || s.raft.State() != raft.Leader {
+			stalled = 0
+		} else if stalled > 2*s.config.ElectionTimeout {
+			stalled, _ = 0, s.Resign(m.stopped, "") // or it is tried again
+		}
 		for _, j := range s.jobs() {
 			if s.Leads() && !s.queues.has(j.Ticket) {
 				s.adopt(j)

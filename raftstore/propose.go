@@ -93,7 +93,9 @@ func (p *proposal) finishJob(ctx context.Context, response *applied) ([]Outcome,
 	outcomes := response.outcomes
 	for response.deferred {
 		var err error
-		if response, err = p.finishTurn(ctx); err != nil {
+		if response, err = p.finishTurn(ctx); errors.Is(err, ErrOutcomeUnknown) {
+			return nil, err
+		} else if err != nil {
 			// Not wrapped: whatever it says, some of the command may have been applied, or may yet be.
 			return nil, fmt.Errorf("%w: %s", ErrOutcomeUnknown, err.Error())
 		}

@@ -2,8 +2,8 @@ package raftstore
 
 import (
 	"context"
-	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/raftstore/internal/logpb"
@@ -31,10 +31,27 @@ func (rs *runs) of(ticket uint64) *run {
 }
 
 // A run holds its command and its changes in memory, so only a few go on at once in the
-// whole process. Those of huge commands take turns among themselves, and delay no others.
+// whole process. Those that are huge take turns among themselves, and delay no others.
 var hugeRuns, otherRuns = make(chan struct{}, 1), make(chan struct{}, 4)
 
-const hugePieces = 64
+const (
+	hugePieces = 64
+	hugeTenant = 1_000_000 // tuples
+)
+
+// mayRewriteAll reports whether a job's transaction, however short, may go through its
+// whole tenant. Only a command of one piece is read to find that out.
+func mayRewriteAll(db *index.DB, j *logpb.Job, command *logpb.Command) bool {
+	if command == nil {
+		if command = new(logpb.Command); j.Pieces > 1 {
+			return false
+		} else if data, err := db.Blob(j.Ticket, 1); err != nil || command.UnmarshalVT(data) != nil {
+			return false // the run will say why
+		}
+	}
+	tx := command.Writes[j.At.Write].Transactions[j.At.Transaction]
+	return tx.Deletion != nil || tx.Schema != ""
+}
 
 // matchRuns makes the runs those of the committed jobs. No batch may be open.
 func (m *machine) matchRuns() error {
@@ -78,11 +95,11 @@ func (m *machine) startRun(j *logpb.Job, last *run) *run {
 		last.stop()
 		r.command = last.command
 	}
-	tenant, slots := j.Tenants[j.At.Write], otherRuns
-	if !m.isSetAside(r.turn, tenant) {
-		r.batch = m.db.NewBatchAside(ctx, tenant, index.Rules(j.Rules), m.shortOfDisk)
+	write, slots := inRunOf(j), otherRuns
+	if !m.isSetAside(write) {
+		r.batch = m.db.NewBatchAside(ctx, write.tenant, index.Rules(j.Rules), m.holdForDisk(write))
 	}
-	if j.Pieces > hugePieces {
+	if j.Pieces > hugePieces || m.db.View(write.tenant, time.Time{}).Size() > hugeTenant && mayRewriteAll(m.db, j, r.command) {
 		slots = hugeRuns
 	}
 	go func() {
@@ -90,8 +107,8 @@ func (m *machine) startRun(j *logpb.Job, last *run) *run {
 		case <-ctx.Done():
 			r.err = ctx.Err()
 		case slots <- struct{}{}:
-			w := newWatch(m.config.Logger, slog.LevelInfo)
-			w.set(r.turn, tenant)
+			w := &watch{logger: m.config.Logger}
+			w.set(write)
 			r.err = w.over(func() error { return r.work(m.db, j) })
 			<-slots
 		}
@@ -99,6 +116,18 @@ func (m *machine) startRun(j *logpb.Job, last *run) *run {
 		m.announce()
 	}()
 	return r
+}
+
+// holdForDisk returns what tells a run to wait, and warns each time that it begins to.
+func (m *machine) holdForDisk(write SetAside) func() bool {
+	var held bool
+	return func() bool {
+		was := held
+		if held = m.shortOfDisk(); held && !was {
+			m.config.Logger.Warn("a large write waits, since the disk is nearly full", "write", write.String())
+		}
+		return held
+	}
 }
 
 func (r *run) work(db *index.DB, j *logpb.Job) (err error) {
@@ -138,6 +167,8 @@ func (m *machine) takeRun(j *logpb.Job) (*run, error) {
 	}
 	m.announce() // of the entries before, which need not wait
 	r := m.runs.of(j.Ticket)
+	m.awaitsRun.Store(true)
+	defer m.awaitsRun.Store(false)
 	if <-r.ready; r.err != nil && !isRefusal(r.err) {
 		return nil, r.err
 	}

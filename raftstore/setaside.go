@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -12,26 +14,60 @@ import (
 	"github.com/rosette-index/rosette/raftstore/internal/logpb"
 )
 
-// A SetAside names an entry that kills every replica that applies it. From that entry
+// A SetAside names a transaction that kills every replica that applies it. From there
 // on, the tenant's writes are refused until it leaves the shard. It can still be read.
 //
-// This changes the entry's outcome, so every replica must be given it, and none may have
-// applied the entry. The position makes them all begin at the same point in the log.
+// This changes the log's outcome, so every replica must be given it, and none may have
+// applied the transaction. It is exact, so that they all begin at the same point, however
+// far each had got. Its text is what a replica logs: acme@1234.0 for a tenant's first
+// transaction in an entry, or acme@1234.job for the one that the entry left to a run.
 type SetAside struct {
-	Tenant string
-	Entry  uint64
+	tenant      string
+	entry       uint64
+	transaction int64 // or inRun
 }
+
+const inRun = -1
+
+func (s SetAside) String() string {
+	switch {
+	case s.tenant == "":
+		return ""
+	case s.transaction == inRun:
+		return fmt.Sprint(s.tenant, "@", s.entry, ".job")
+	}
+	return fmt.Sprint(s.tenant, "@", s.entry, ".", s.transaction)
+}
+
+// Set reads the text that String gives.
+func (s *SetAside) Set(text string) error {
+	tenant, place, _ := strings.Cut(text, "@")
+	entry, transaction, _ := strings.Cut(place, ".")
+	*s = SetAside{tenant: tenant, transaction: inRun}
+	s.entry, _ = strconv.ParseUint(entry, 10, 64) // or the text will differ
+	if n, err := strconv.ParseUint(transaction, 10, 32); err == nil {
+		s.transaction = int64(n)
+	}
+	if s.String() != text {
+		return fmt.Errorf("%q is not a write as a node logs it, like acme@1234.0 or acme@1234.job", text)
+	}
+	return nil
+}
+
+// inRunOf names the transaction of a job's turn.
+func inRunOf(j *logpb.Job) SetAside { return SetAside{j.Tenants[j.At.Write], turnOf(j), inRun} }
 
 // asideRecord, followed by its name, is stored for a tenant that is set aside.
 const asideRecord = "\x00aside/"
 
-func (m *machine) isSetAside(position uint64, tenant string) bool {
-	return m.config.SetAside == SetAside{tenant, position} || m.db.Record(asideRecord+tenant) != nil
+func (m *machine) isSetAside(write SetAside) bool {
+	return m.config.SetAside == write || m.db.Record(asideRecord+write.tenant) != nil
 }
 
 // setAside returns the refusal of a write to a tenant that is set aside, if it is.
-func (a *applier) setAside(position uint64, tenant string) error {
-	if a.config.SetAside == (SetAside{tenant, position}) {
+func (a *applier) setAside(write SetAside) error {
+	tenant := write.tenant
+	if a.config.SetAside == write {
 		if err := a.batch.SetRecord(asideRecord+tenant, []byte{1}); err != nil {
 			return err
 		}
@@ -50,31 +86,26 @@ func (a *applier) takeBack(tenant string) error {
 	return a.batch.SetRecord(asideRecord+tenant, nil)
 }
 
-// checkSetAside refuses to pass over an entry that the replica has applied.
+// checkSetAside refuses to pass over a write that the replica has applied.
 func (m *machine) checkSetAside() error {
 	s := m.config.SetAside
-	if s.Tenant == "" || m.db.Applied() < s.Entry || m.db.Record(asideRecord+s.Tenant) != nil || !slices.Contains(m.db.Tenants(), s.Tenant) {
+	if s.tenant == "" || m.db.Applied() < s.entry || m.db.Record(asideRecord+s.tenant) != nil || !slices.Contains(m.db.Tenants(), s.tenant) {
 		return nil
 	}
 	all, err := decodeJobs(m.db.Record(jobsRecord))
-	if err != nil || slices.ContainsFunc(all, func(j *logpb.Job) bool { return turnOf(j) == s.Entry }) {
+	if err != nil || slices.ContainsFunc(all, func(j *logpb.Job) bool { return j.At != nil && inRunOf(j) == s }) {
 		return err
 	}
-	return fmt.Errorf("tenant %q cannot be set aside at entry %d, since this replica is past that", s.Tenant, s.Entry)
+	return fmt.Errorf("the write %v cannot be set aside, since this replica is past that", s)
 }
 
-// A watch names the entry that takes long or panics, while the process can still log.
+// A watch names the write that takes long or panics, while the process can still log.
 type watch struct {
 	logger  *slog.Logger
-	level   slog.Level
 	current atomic.Pointer[SetAside]
 }
 
-func newWatch(logger *slog.Logger, level slog.Level) *watch {
-	return &watch{logger: logger, level: level}
-}
-
-func (w *watch) set(position uint64, tenant string) { w.current.Store(&SetAside{tenant, position}) }
+func (w *watch) set(write SetAside) { w.current.Store(&write) }
 
 func (w *watch) over(work func() error) error {
 	const patience = 500 * time.Millisecond
@@ -84,7 +115,7 @@ func (w *watch) over(work func() error) error {
 	look = func() {
 		if now := w.current.Load(); !returned.Load() {
 			if now != last {
-				w.log(w.level, "a write is taking long", now)
+				w.log(slog.LevelWarn, "a write is taking long", now)
 			}
 			last = now
 			time.AfterFunc(patience, look)
@@ -104,6 +135,6 @@ func (w *watch) over(work func() error) error {
 
 func (w *watch) log(level slog.Level, message string, at *SetAside) {
 	if at != nil {
-		w.logger.Log(context.Background(), level, message, "tenant", at.Tenant, "entry", at.Entry)
+		w.logger.Log(context.Background(), level, message, "write", at.String())
 	}
 }

@@ -11,10 +11,13 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
+
+	"github.com/rosette-index/rosette/index"
 )
 
 // A trio is three replicas on a network of pipes.
 type trio struct {
+	rules atomic.Uint32 // the first, unless it is set
 	t     *testing.T
 	ports map[string]*port
 	all   []*Shard
@@ -121,6 +124,7 @@ func newTrio(t *testing.T) *trio {
 	for _, id := range ids {
 		config := configOn(g.ports[id])
 		config.ID, config.Founders, config.Network, config.DiskReserve = id, ids, g.ports[id], trioReserve
+		config.Rules = func() index.Rules { return index.Rules(g.rules.Load()) }
 		s, err := Open(config)
 		check(t, err)
 		t.Cleanup(func() { check(t, s.Close()) })

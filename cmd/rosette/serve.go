@@ -93,7 +93,7 @@ func serveCommand() *cobra.Command {
 	f.IntVar(&s.Shards, "shards", 1, "how many shards a new cluster has")
 	f.IntVar(&s.Replicas, "replicas", cluster.DefaultReplicas, "how many voters each shard of a new cluster has")
 	f.DurationVar(&s.ElectionTimeout, "election-timeout", raftstore.DefaultElectionTimeout, "how long a silent leader is waited for")
-	f.Var((*setAside)(&s.SetAside), "set-aside", "as a last resort, refuse a tenant's writes from an entry of its shard's log that kills every replica")
+	f.Func("set-aside", "as a last resort, refuse a `write` that kills every replica, and its tenant's later ones", s.SetAside.Set)
 	s.kafka.add(f)
 	s.upstream.add(f, "follow", "follow-spicedb", "keep a tenant equal to the SpiceDB at this `address`")
 	f.StringVar(&s.follower, "follow-tenant", index.DefaultTenant, "the tenant that follows it")

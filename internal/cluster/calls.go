@@ -135,7 +135,7 @@ func (c leaderCall[Request, Response]) atLeader(ctx context.Context, n *Node, sh
 		lost := errors.Is(err, raftstore.ErrNotLeader) || errors.Is(err, peer.ErrNotSent) || c.repeatable && errors.Is(err, errBroken)
 		switch {
 		case errors.Is(err, errBroken) && !lost:
-			return response, fmt.Errorf("%w: %w", raftstore.ErrOutcomeUnknown, err)
+			return response, fmt.Errorf("%w: %s", raftstore.ErrOutcomeUnknown, err.Error()) // not wrapped: the call may have been cancelled here
 		case !lost:
 			if attempt > 0 {
 				n.leaders.Store(shard, member)

@@ -82,7 +82,7 @@ func (n *Node) CreateKey(ctx context.Context, tenant string, role Role, note str
 		return nil, "", err
 	}
 	n.spread(ctx)
-	_ = n.deliver(ctx) // or it is tried again
+	_ = n.deliver(ctx, k.Tenant) // or it is tried again
 	return k, text, nil
 }
 
@@ -108,17 +108,19 @@ func (r *Replica) keys(tenant string) []*Key {
 
 // RevokeKey deletes a key of a tenant, or with no tenant, of any.
 func (n *Node) RevokeKey(ctx context.Context, tenant, id string, by index.Author) error {
+	var owner string
 	err := n.changeCatalog(ctx, func(catalog *Replica) (raftstore.Command, error) {
 		stored := catalog.Record(keyRecord + id)
 		k := decode[Key](stored)
 		if k == nil || tenant != "" && k.Tenant != tenant {
 			return raftstore.Command{}, refuse(NotFound, "there is no key with the id %.20q", id)
 		}
+		owner = k.Tenant
 		return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{{Name: stored.Name}, k.event("revoked", by)}}, nil
 	})
 	if err == nil {
 		n.spread(ctx)
-		_ = n.deliver(ctx) // or it is tried again
+		_ = n.deliver(ctx, owner) // or it is tried again
 	}
 	return err
 }

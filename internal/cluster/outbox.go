@@ -20,17 +20,20 @@ type posting struct {
 	Event       index.AuditRecord `json:"event"`
 }
 
-// deliver empties the outbox. Any number of nodes may be doing so.
-func (n *Node) deliver(ctx context.Context) (failure error) {
+// deliver takes one tenant's postings out of the outbox, or with no tenant all. Any number
+// of nodes may be doing so. It waits only a little for a tenant that is busy.
+func (n *Node) deliver(ctx context.Context, tenant string) (failure error) {
 	catalog := n.replica(catalogShard)
 	applied := catalog.Applied() // a later record may show before an earlier one does
 	stuck := map[string]bool{}
 	for _, record := range slices.SortedFunc(catalog.Records(outboxRecord), func(a, b raftstore.Record) int { return cmp.Compare(a.Version, b.Version) }) {
 		p := decode[posting](record)
-		if record.Version > applied || stuck[p.Tenant] {
+		if record.Version > applied || stuck[p.Tenant] || tenant != "" && p.Tenant != tenant {
 			continue
 		}
-		_, err := n.Write(ctx, p.Tenant, p.Incarnation, &index.Transaction{Events: []index.AuditRecord{p.Event}, Delivery: record.Version})
+		brief, cancel := context.WithTimeout(ctx, patience)
+		_, err := n.Write(brief, p.Tenant, p.Incarnation, &index.Transaction{Events: []index.AuditRecord{p.Event}, Delivery: record.Version})
+		cancel()
 		if e, ok := errors.AsType[*index.Error](err); err == nil || ok && e.Reason == NotFound { // or its log is gone with it
 			_, err = n.do(ctx, catalogShard, raftstore.Command{Set: []raftstore.Record{{Name: record.Name}}})
 		}
@@ -42,7 +45,7 @@ func (n *Node) deliver(ctx context.Context) (failure error) {
 // runOutbox delivers what a failure has left behind, while the replica leads the catalog.
 func (r *Replica) runOutbox(ctx context.Context) {
 	for ; ctx.Err() == nil; _ = pause(ctx, 2*time.Second) {
-		if err := r.node.deliver(ctx); err != nil && ctx.Err() == nil {
+		if err := r.node.deliver(ctx, ""); err != nil && ctx.Err() == nil {
 			r.node.logger.Warn("a change of keys is not in its tenant's audit log yet", "error", err)
 		}
 	}

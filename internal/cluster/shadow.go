@@ -156,7 +156,7 @@ func (n *Node) tryShadow(s *Shadow, tenant life, queries []index.Query) {
 	if err != nil {
 		return
 	}
-	candidate, refused := live.Try(&index.Transaction{Schema: n.replica(catalogShard).schema(s.Version).Text})
+	candidate, refused := live.TryWithin(ctx, &index.Transaction{Schema: n.replica(catalogShard).schema(s.Version).Text}, 0)
 	for _, q := range queries {
 		before, err := live.Check(ctx, q)
 		if err != nil {

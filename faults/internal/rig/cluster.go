@@ -9,6 +9,7 @@ import (
 	"fmt"
 	mathrand "math/rand/v2"
 	"net"
+	"os"
 	"slices"
 	"strings"
 
@@ -92,7 +93,9 @@ func (c *Cluster) start(config Config) error {
 // freeAddresses keeps below the ports that the kernel hands out, so that none is
 // given to someone else while its node is down.
 func freeAddresses(count int) ([]string, error) {
-	const lowest, span = 20000, 12000
+	// Nor should another suite that runs at the same time be, so each keeps to its own part.
+	const parts, span = 97, 120
+	lowest := 20000 + os.Getpid()%parts*span
 	var free []string
 	for _, offset := range mathrand.Perm(span) {
 		address := fmt.Sprint("127.0.0.1:", lowest+offset)

@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"slices"
 	"sort"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 
 	"github.com/rosette-index/rosette/faults/internal/model"
+	"github.com/rosette-index/rosette/faults/internal/rig"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/zed"
@@ -21,7 +23,10 @@ import (
 func (t *Traffic) Histories(ctx context.Context) ([]model.History, error) {
 	histories := make([]model.History, len(t.journals))
 	for i, j := range t.journals {
-		err := t.cluster.Await(ctx, "the last state of tenant "+j.Name, func(ctx context.Context) error {
+		// One attempt asks about every write, so it may outlast the patience for further ones.
+		err := t.cluster.Await(ctx, "the last state of tenant "+j.Name, func(context.Context) error {
+			ctx, cancel := context.WithTimeout(ctx, rig.Patience+time.Duration(len(j.history.Writes))*20*time.Millisecond)
+			defer cancel()
 			s := settlement{History: j.history, conn: t.cluster.Nodes[0].Conn}
 			err := s.settle(As(ctx, j.Name), j)
 			if err == nil {

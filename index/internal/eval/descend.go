@@ -111,7 +111,7 @@ func (s *search) jump(n *plan.Node, objects bitmap.Set, frontiers []frontier) []
 		if s.done() {
 			break
 		}
-		if reached := s.reached(n, objects, member); !reached.IsEmpty() {
+		if reached := s.reached(n, objects, member, true); !reached.IsEmpty() {
 			frontiers = s.visit(member, reached, frontiers)
 		}
 	}
@@ -119,10 +119,10 @@ func (s *search) jump(n *plan.Node, objects bitmap.Set, frontiers []frontier) []
 }
 
 // reached returns what objects reach of a member of their node's closure, or as much
-// of that as can matter.
-func (d *descent) reached(n *plan.Node, objects bitmap.Set, member *plan.Node) bitmap.Set {
+// of that as can matter. For a mere verdict, it may add objects that give the same one.
+func (d *descent) reached(n *plan.Node, objects bitmap.Set, member *plan.Node, verdict bool) bitmap.Set {
 	if d.checking && member.Terminal {
-		return d.meet(n, objects, member)
+		return d.meet(n, objects, member, verdict)
 	}
 	t := d.tour(forward(n.Closure), n.Member, objects)
 	t.finish()
@@ -132,7 +132,7 @@ func (d *descent) reached(n *plan.Node, objects bitmap.Set, member *plan.Node) b
 // meet returns what objects reach of a terminal member, leaving out those whose
 // tuples do not mention the subject. It works from whichever end is smaller, so
 // the size of a group costs nothing, and its depth only the stops on the way.
-func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node) bitmap.Set {
+func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node, anyWillDo bool) bitmap.Set {
 	var u bitmap.Union
 	if d.isSubject(member) {
 		u.Add(d.Subject.ID)
@@ -141,11 +141,13 @@ func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node) bitm
 		if id, ok := d.names(f); ok {
 			u.Or(d.Sets.Get(f.Plain.Reverse, id))
 			if f.HasGuarded {
-				u.Or(d.Sets.Get(f.Guarded.Reverse, id))
+				guarded := d.Sets.Get(f.Guarded.Reverse, id)
+				u.Or(guarded)
+				anyWillDo = anyWillDo && guarded.IsEmpty()
 			}
 		}
 	}
-	return d.between(n.Closure, places{n.Member, objects}, places{member.Member, u.Set()})
+	return d.between(n.Closure, places{n.Member, objects}, places{member.Member, u.Set()}, anyWillDo)
 }
 
 // visit evaluates a union's terms on objects, and queues where its hops lead.

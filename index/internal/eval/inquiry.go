@@ -147,7 +147,7 @@ func (i *Inquiry) lastLinks(links []link, n *plan.Node, objects bitmap.Set) []li
 	links = i.directLinks(links, n, objects)
 	if n.Closure != nil {
 		for _, member := range n.Closure.Members {
-			links = i.directLinks(links, member, i.reached(n, objects, member))
+			links = i.directLinks(links, member, i.reached(n, objects, member, false))
 		}
 	}
 	return links

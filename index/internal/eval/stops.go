@@ -33,8 +33,9 @@ func (q *Query) tour(r rows, member int, ids bitmap.Set) tour {
 
 func (t *tour) done() bool { return t.started && len(t.pending) == 0 || t.query.err != nil }
 
-// step reads the rows of the start, or of one set of stops.
-func (t *tour) step() {
+// step reads the rows of the start, or of one set of stops. If it comes to one that is
+// sought, it ends there, and the tour cannot go on.
+func (t *tour) step(sought *placeSet) {
 	if !t.started {
 		t.started = true
 		for member, space := range t.rows.stops[t.start.member] {
@@ -49,6 +50,8 @@ func (t *tour) step() {
 			return
 		} else if t.skips != nil && t.skips(p) || !t.stops.add(p) {
 			continue
+		} else if sought != nil && sought.has(p) {
+			return
 		}
 		for member, space := range t.rows.stops[next.member] {
 			t.queue(member, t.query.Sets.Get(space, id))
@@ -64,7 +67,7 @@ func (t *tour) queue(member int, ids bitmap.Set) {
 
 func (t *tour) finish() {
 	for !t.done() {
-		t.step()
+		t.step(nil)
 	}
 }
 
@@ -130,18 +133,22 @@ func (t *tour) isIn(r rows, member int, id uint32) bool {
 // between returns the objects of to that those of from lead to in a closure. It sets
 // out from both ends, always from the one that has cost less, until either has seen
 // all its stops. So a wide or a deep side costs nothing if the other is not.
-func (q *Query) between(c *plan.Closure, from, to places) bitmap.Set {
+//
+// If any one of the objects will do, it may return them all on finding that one is reached.
+func (q *Query) between(c *plan.Closure, from, to places, anyWillDo bool) bitmap.Set {
 	if to.ids.IsEmpty() {
 		return to.ids
 	}
 	down, up := q.tour(forward(c), from.member, from.ids), q.tour(reverse(c), to.member, to.ids)
+	anyWillDo = anyWillDo || to.ids.Len() == 1
 	for !down.done() && !up.done() {
 		cheaper, other := &down, &up
 		if up.cost < down.cost {
 			cheaper, other = other, cheaper
 		}
-		// A stop that both have seen is on a path, and with one object that is the answer.
-		if cheaper.step(); to.ids.Len() == 1 && cheaper.hasComeTo(other) {
+		if !anyWillDo {
+			cheaper.step(nil)
+		} else if cheaper.step(&other.stops); cheaper.hasComeTo(other) { // that stop is on a path
 			return to.ids
 		}
 	}
@@ -153,7 +160,7 @@ func (q *Query) between(c *plan.Closure, from, to places) bitmap.Set {
 	}
 	if from.ids = up.among(from, down.rows); from.ids.IsEmpty() {
 		return bitmap.Set{}
-	} else if to.ids.Len() == 1 {
+	} else if anyWillDo {
 		return to.ids
 	}
 	// Some of the objects are reached. To learn which, keep to the stops that lead there.

@@ -42,7 +42,7 @@ func (reviews) Simulate(ctx context.Context, r *rosettev1.SimulateRequest) (*ros
 	if err != nil {
 		return nil, err
 	}
-	impacts, err := caller.Impact(ctx, before, func() (index.View, error) { return before.Try(tx) })
+	impacts, err := caller.Impact(ctx, before, func(ctx context.Context) (index.View, error) { return caller.Try(ctx, before, tx) })
 	return &rosettev1.SimulateResponse{Impacts: impactMessages(impacts), Revision: revisionOf(caller, before)}, err
 }
 
@@ -59,7 +59,7 @@ func (reviews) Diff(ctx context.Context, r *rosettev1.DiffRequest) (*rosettev1.D
 	if err != nil {
 		return nil, err
 	}
-	impacts, err := caller.Impact(ctx, from, func() (index.View, error) { return to, nil })
+	impacts, err := caller.Impact(ctx, from, func(context.Context) (index.View, error) { return to, nil })
 	return &rosettev1.DiffResponse{Impacts: impactMessages(impacts), From: revisionOf(caller, from), To: revisionOf(caller, to)}, err
 }
 

@@ -16,7 +16,7 @@ func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServ
 	} else if err := begin(ctx, c.caller, c.method); err != nil {
 		return err
 	}
-	s := &gatedStream{ServerStream: stream, in: g.intake(ctx, &c), single: !info.IsClientStream}
+	s := &gatedStream{ServerStream: stream, caller: c.caller, in: g.intake(ctx, &c), single: !info.IsClientStream}
 	defer s.in.hold.Release()
 	if isUpstreams(c.caller, c.method) {
 		s.ctx = ctx
@@ -35,6 +35,7 @@ func (g gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServ
 type gatedStream struct {
 	grpc.ServerStream
 	ctx             context.Context
+	caller          *service.Caller
 	reading         *service.Reading // nil unless it is a read
 	in              intake
 	single, gathers bool
@@ -56,6 +57,13 @@ func (s *gatedStream) RecvMsg(m any) error {
 }
 
 func (s *gatedStream) SendMsg(m any) error {
+	if sized, ok := m.(interface{ SizeVT() int }); ok {
+		done, err := s.caller.Sending(sized.SizeVT())
+		if err != nil {
+			return err
+		}
+		defer done()
+	}
 	if s.reading == nil {
 		return s.ServerStream.SendMsg(m)
 	}

@@ -25,6 +25,7 @@ type limits struct {
 
 	memory        int64 // of the node
 	calls, bodies *fair.Memory
+	unsent        *fair.Unsent
 	turns         *fair.Turns
 	readTime      time.Duration
 	readCost      uint64
@@ -34,6 +35,7 @@ func newLimits(c Config) limits {
 	return limits{
 		max:    int64(cmp.Or(c.MaxRequests, DefaultMaxRequests)),
 		memory: c.MaxMemory, calls: fair.NewMemory(c.MaxMemory / partForCalls), bodies: fair.NewMemory(c.MaxMemory / partForBodies),
+		unsent:   &fair.Unsent{Size: c.MaxMemory / partForUnsent},
 		turns:    fair.NewTurns(runtime.GOMAXPROCS(0)),
 		readTime: cmp.Or(c.MaxReadTime, DefaultMaxReadTime), readCost: cmp.Or(c.MaxReadCost, DefaultMaxReadCost),
 	}

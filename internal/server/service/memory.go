@@ -16,6 +16,8 @@ const (
 	partForCalls  = 8
 	partForBodies = 16
 	partForOne    = 2
+	partForUnsent = 2
+	partForTrial  = 4
 )
 
 // A Hold is the memory that one request has, which it must release.
@@ -41,4 +43,14 @@ func (h *Hold) Take(ctx context.Context, n int64) error {
 		return refuse(Overloaded, "the node is overloaded: it has no memory for another large request of tenant %q, and too many are waiting; try again later", h.caller.tenant)
 	}
 	return err
+}
+
+// Sending counts a response of a size until done is called, or refuses to send it.
+func (c *Caller) Sending(size int) (done func(), err error) {
+	const copies = 3 // it is held as a message too
+	done, ok := c.service.limits.unsent.Add(c.tenant, int64(size)*copies)
+	if !ok {
+		return nil, refuse(Overloaded, "the node is overloaded: too many large responses wait for the clients of tenant %q to read them; try again later", c.tenant)
+	}
+	return done, nil
 }

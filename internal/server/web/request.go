@@ -66,7 +66,7 @@ func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 			return
 		}
 		r.Body = b
-		next.ServeHTTP(w, r)
+		next.ServeHTTP(countedWriter{w, caller}, r)
 	})
 }
 
