@@ -15,8 +15,8 @@ import (
 // The first release runs out of memory on one tuple, and again at each start. Its entry
 // has the first rules, by which the whole closure must be stored.
 func TestStoreThatTheFirstReleaseCannotStart(t *testing.T) {
-	r := start(t, rig.Config{Binary: buildRelease(t, firstRelease), Replicas: 1, Shards: 1, MemoryCap: chartMemory})
-	n, current := r.Nodes[0], build(t, "..")
+	r := start(t, rig.Config{Binary: buildRelease(t), Replicas: 1, Shards: 1, MemoryCap: chartMemory})
+	n, current := r.Nodes[0], build(t)
 	check(t, r.Node(rig.QueryNode).Kill())
 	h := newHeavy(t, n, "hub")
 	outer, inner := h.spokes()

@@ -111,7 +111,10 @@ func (h heavy) want(allowed bool, format string, args ...any) {
 
 func series(n int, tuple func(i int) string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for i := 0; i < n && yield(tuple(i)); i++ {
+		for i := range n {
+			if !yield(tuple(i)) {
+				return
+			}
 		}
 	}
 }

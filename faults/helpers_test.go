@@ -7,7 +7,6 @@ import (
 	"flag"
 	"log"
 	"math/rand/v2"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -84,13 +83,13 @@ func buildOnce(t *testing.T, name string, tree func() string) string {
 	return binary
 }
 
-// build returns the program of a source tree.
-func build(t *testing.T, tree string) string {
+// build returns the program of this checkout.
+func build(t *testing.T) string {
 	t.Helper()
-	if tree == ".." && *program != "" {
+	if *program != "" {
 		return *program
 	}
-	return buildOnce(t, "tree-"+url.PathEscape(tree), func() string { return tree })
+	return buildOnce(t, "current", func() string { return ".." })
 }
 
 func start(t *testing.T, config rig.Config) *run {
@@ -100,7 +99,7 @@ func start(t *testing.T, config rig.Config) *run {
 		r.seed = 1 + rand.Uint64N(1e9)
 	}
 	if config.Binary == "" {
-		config.Binary = build(t, "..")
+		config.Binary = build(t)
 	}
 	var err error
 	r.dir, err = os.MkdirTemp("", "rosette-faults-")

@@ -25,7 +25,7 @@ import (
 // from a snapshot or a backup.
 func TestALargeRecordOfTheFirstReleaseIsCarried(t *testing.T) {
 	const tenant = "noted"
-	old, current := buildRelease(t, firstRelease), build(t, "..")
+	old, current := buildRelease(t), build(t)
 	r := start(t, rig.Config{Binary: old, Replicas: 1, Shards: 2, Flags: []string{"--cache-size", "64MiB", "--log-level", "debug"}})
 	n, query, ctx := r.Nodes[0], r.Nodes[1], traffic.As(t.Context(), tenant)
 	check(t, query.Kill())

@@ -117,13 +117,13 @@ func TestSlowLinks(t *testing.T) {
 	})
 	t.Run("a large write of older rules crosses whole", func(t *testing.T) {
 		t.Parallel()
-		r, load, stop := startWithNeighbour(t, rig.Config{Proxied: true, QueryBinary: buildRelease(t, firstRelease)})
+		r, load, stop := startWithNeighbour(t, rig.Config{Proxied: true, QueryBinary: buildRelease(t)})
 		r.awaitRules(1, "rules 3 wait for node q1 to be upgraded")
 		cross(r, load, r.awaitLeader())
 		stop()
 		old := r.Node(rig.QueryNode) // which could not compare all that it holds
 		check(t, old.Stop())
-		old.Install(build(t, ".."))
+		old.Install(build(t))
 		check(t, old.Start())
 		r.awaitLeader()
 		r.judge(load, defaultStaleness)

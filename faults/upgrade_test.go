@@ -22,14 +22,14 @@ import (
 
 const firstRelease = "92bed36"
 
-// buildRelease returns the program of a commit in the repository's history.
-func buildRelease(t *testing.T, commit string) string {
-	if commit == firstRelease && *released != "" {
+// buildRelease returns the program of the first release, from the repository's history.
+func buildRelease(t *testing.T) string {
+	if *released != "" {
 		return *released
 	}
-	return buildOnce(t, commit, func() string {
+	return buildOnce(t, firstRelease, func() string {
 		tree := t.TempDir()
-		command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), commit)
+		command(t, "..", "git", "archive", "--output", filepath.Join(tree, "source.tar"), firstRelease)
 		command(t, tree, "tar", "-xf", "source.tar")
 		return tree
 	})
@@ -37,7 +37,7 @@ func buildRelease(t *testing.T, commit string) string {
 
 func TestRollingUpgrade(t *testing.T) {
 	ctx := t.Context()
-	old, current := buildRelease(t, firstRelease), build(t, "..")
+	old, current := buildRelease(t), build(t)
 	broker, err := traffic.StartBroker()
 	check(t, err)
 	t.Cleanup(broker.Close)

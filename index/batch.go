@@ -76,11 +76,12 @@ func (b *Batch) apply(tenant string, tx *Transaction, now time.Time) (Result, er
 		}
 	}
 	d, err := b.draft(tenant, now)
-	if err != nil {
+	switch {
+	case err != nil:
 		return Result{}, err
-	} else if !b.afford(tx) {
+	case !b.afford(tx):
 		return Result{}, ErrOverBudget
-	} else if b.closed {
+	case b.closed:
 		return Result{}, errors.New("the batch is full")
 	}
 	if tx.Seed == [16]byte{} {

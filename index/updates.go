@@ -66,7 +66,10 @@ func (tx *Transaction) update(i int) Update {
 
 func (tx *Transaction) updates() iter.Seq[Update] {
 	return func(yield func(Update) bool) {
-		for i := 0; i < tx.count() && yield(tx.update(i)); i++ {
+		for i := range tx.count() {
+			if !yield(tx.update(i)) {
+				return
+			}
 		}
 	}
 }

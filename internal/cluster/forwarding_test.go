@@ -17,7 +17,7 @@ func TestAForwardedWatchIsNeverStartedAgainInSilence(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 2, cluster.Config{Shards: 2, Replicas: 2})
 	f.create("n1", "acme", 2)
-	f.launchHolding("q1", 1)
+	f.launchHolding(1)
 	f.settle()
 	stream, err := v1.NewWatchServiceClient(f.at("q1", "acme").Conn).Watch(f.context(), &v1.WatchRequest{})
 	check(t, err)
@@ -36,7 +36,7 @@ func TestAWriteToAFollowedTenantGoesToANodeThatHoldsIt(t *testing.T) {
 	follow := func(c *cluster.Config) { c.Upstream = &cluster.Upstream{Conn: upstream.ClientConn, Tenant: "copy"} }
 	f := newFleet(t, 1, cluster.Config{}, follow)
 	follow(&f.base)
-	f.launchHolding("q1", 2)
+	f.launchHolding(2)
 	f.settle()
 	c := f.at("q1", "copy")
 	eventually(t, func() error {
@@ -51,7 +51,7 @@ func TestAWriteToAFollowedTenantGoesToANodeThatHoldsIt(t *testing.T) {
 func TestStatusShowsWhatANodeHoldsAndOnlyLiveShards(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 1, cluster.Config{Shards: 3})
-	f.launchHolding("q1", 3, 2, 3)
+	f.launchHolding(3, 2, 3)
 	f.settle()
 	check(t, f.removeShard("q1", 2))
 	f.awaitFiles("q1", "0 3")

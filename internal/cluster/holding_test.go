@@ -17,8 +17,9 @@ import (
 	"github.com/rosette-index/rosette/internal/zed"
 )
 
-// launchHolding starts a query node for some shards, which joins by way of n1.
-func (f *fleet) launchHolding(id string, shards ...int) {
+// launchHolding starts the query node q1 for some shards, which joins by way of n1.
+func (f *fleet) launchHolding(shards ...int) {
+	const id = "q1"
 	c := f.base
 	c.ID, c.Listen, c.Dir, c.Join = id, nodetest.FreeAddr(f.t), f.t.TempDir(), []string{f.configs["n1"].Listen}
 	c.Query, c.Holds = true, shards
@@ -48,7 +49,7 @@ func TestAQueryNodeHoldsSomeShardsAndForwardsTheRest(t *testing.T) {
 			}
 		}
 	}
-	f.launchHolding("q1", 1)
+	f.launchHolding(1)
 	f.settle()
 	f.awaitFiles("q1", "0 1")
 	readAll()
@@ -71,7 +72,7 @@ func TestAQueryNodeFollowsATenantToAndFromItsShards(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 2, cluster.Config{Shards: 2, Replicas: 1})
 	start := &v1.ZedToken{Token: f.create("n1", "acme", 1)}
-	f.launchHolding("q1", 1)
+	f.launchHolding(1)
 	f.settle()
 
 	moving, done := context.WithCancel(t.Context())

@@ -145,7 +145,7 @@ func TestWhatAnOlderNodeWouldForgetWaitsForIt(t *testing.T) {
 	n := f.nodes["n1"].Cluster
 	check(t, n.AddOldNode(f.context(), "old"))
 	wantStatus(t, f.removeShard("n1", 2), codes.FailedPrecondition, "upgrade every node")
-	f.launchHolding("q1", 2)
+	f.launchHolding(2)
 	<-f.nodes["q1"].Cluster.Done()
 	if err := f.nodes["q1"].Cluster.Err(); !strings.Contains(err.Error(), "--hold-shards needs rules 3") {
 		t.Errorf("the query node stopped with %v", err)

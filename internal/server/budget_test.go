@@ -156,7 +156,9 @@ func TestATenantHasItsShareOfMemory(t *testing.T) {
 
 	cancel()
 	for range flood - shed {
-		<-ends
+		if err := <-ends; err == nil {
+			t.Error("a call that never sent its request has succeeded")
+		}
 	}
 	nodetest.Eventually(t, func() error {
 		if _, text := nodetest.HTTP(t, node, "GET /metrics", ""); !strings.Contains(text, "\nrosette_request_memory_bytes 0\n") {

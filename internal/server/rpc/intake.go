@@ -150,10 +150,10 @@ func (in *intake) inflate(data mem.BufferSlice) (inflated mem.BufferSlice, err e
 		return nil, status.Error(codes.Internal, "the request is compressed, and its headers do not say how")
 	}
 	compressed := data.Reader()
-	defer compressed.Close()
+	defer func() { _ = compressed.Close() }() // it only returns memory
 	r, err := compressor.Decompress(compressed)
 	if closer, ok := r.(io.Closer); ok && err == nil {
-		defer closer.Close()
+		defer func() { _ = closer.Close() }() // likewise
 	}
 	for size, piece := 0, 1<<10; err == nil; piece = min(2*piece, 1<<20) {
 		if err := in.hold.Take(in.ctx, int64(piece)); err != nil {

@@ -45,12 +45,13 @@ type gatedStream struct {
 func (s *gatedStream) Context() context.Context { return s.ctx }
 
 func (s *gatedStream) RecvMsg(m any) error {
-	if s.single && s.request == nil {
+	switch {
+	case s.single && s.request == nil:
 		s.request = m
 		return s.in.only(m)
-	} else if s.gathers {
+	case s.gathers:
 		s.in.hold.Keep(2 * s.in.received) // as text, in a buffer that grows
-	} else if !s.single {
+	case !s.single:
 		s.in.hold.Release() // the handler has done with the request before
 	}
 	return s.in.next(m)
