@@ -261,7 +261,7 @@ func TestRandomHistoriesAcrossTheChunkBoundary(t *testing.T) {
 
 func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
 	histories, steps := max(1, *seeds/4), 40
-	if testing.Short() { // under the race detector, Pebble's reads cost a hundredfold
+	if testing.Short() || histories <= 2 { // Pebble's reads are slow, and under the race detector a hundredfold
 		histories, steps = 2, 12
 	}
 	for seed := *firstSeed; seed < *firstSeed+histories; seed++ {

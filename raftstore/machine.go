@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,7 +43,7 @@ type machine struct {
 var _ raft.BatchingFSM = (*machine)(nil)
 
 func newMachine(db *index.DB, config *Config) *machine {
-	m := &machine{db: db, config: config, shortOfDisk: func() bool { return false }, watch: &watch{logger: config.Logger}}
+	m := &machine{db: db, config: config, shortOfDisk: func() bool { return false }, watch: &watch{logger: config.Logger, level: slog.LevelWarn}}
 	m.stopped, m.stop = context.WithCancelCause(context.Background())
 	m.announce()
 	return m

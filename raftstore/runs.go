@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -107,7 +108,7 @@ func (m *machine) startRun(j *logpb.Job, last *run) *run {
 		case <-ctx.Done():
 			r.err = ctx.Err()
 		case slots <- struct{}{}:
-			w := &watch{logger: m.config.Logger}
+			w := &watch{logger: m.config.Logger, level: slog.LevelInfo}
 			w.set(write)
 			r.err = w.over(func() error { return r.work(m.db, j) })
 			<-slots

@@ -102,6 +102,7 @@ func (m *machine) checkSetAside() error {
 // A watch names the write that takes long or panics, while the process can still log.
 type watch struct {
 	logger  *slog.Logger
+	level   slog.Level // of taking long
 	current atomic.Pointer[SetAside]
 }
 
@@ -115,7 +116,7 @@ func (w *watch) over(work func() error) error {
 	look = func() {
 		if now := w.current.Load(); !returned.Load() {
 			if now != last {
-				w.log(slog.LevelWarn, "a write is taking long", now)
+				w.log(w.level, "a write is taking long", now)
 			}
 			last = now
 			time.AfterFunc(patience, look)

@@ -157,7 +157,7 @@ func TestATenantHasItsShareOfMemory(t *testing.T) {
 	cancel()
 	for range flood - shed {
 		if err := <-ends; err == nil {
-			t.Error("a call that never sent its request has succeeded")
+			t.Error("a call that waits for ever has succeeded")
 		}
 	}
 	nodetest.Eventually(t, func() error {
