@@ -123,7 +123,7 @@ const patience = 5 * time.Second
 // as that cannot do it twice.
 func (c leaderCall[Request, Response]) atLeader(ctx context.Context, n *Node, shard int, request Request) (response Response, err error) {
 	for began, attempt := time.Now(), 0; ; attempt++ {
-		member := n.guessLeader(shard, attempt)
+		member, sent := n.guessLeader(shard, attempt), time.Now()
 		switch member {
 		case "":
 			err = raftstore.ErrNotLeader
@@ -131,6 +131,9 @@ func (c leaderCall[Request, Response]) atLeader(ctx context.Context, n *Node, sh
 			response, err = c.here(ctx, n, shard, request)
 		default:
 			response, err = c.there(ctx, n, shard, member, request)
+		}
+		if took := time.Since(sent); took > time.Second && errors.Is(err, raftstore.ErrNotLeader) {
+			began = began.Add(took) // which went on a large write, and not on looking
 		}
 		lost := errors.Is(err, raftstore.ErrNotLeader) || errors.Is(err, peer.ErrNotSent) || c.repeatable && errors.Is(err, errBroken)
 		switch {
@@ -149,7 +152,8 @@ func (c leaderCall[Request, Response]) atLeader(ctx context.Context, n *Node, sh
 
 func (c leaderCall[Request, Response]) there(ctx context.Context, n *Node, shard int, member string, request Request) (Response, error) {
 	ctx, stop := while(ctx, func(ctx context.Context) bool {
-		if r := n.replica(shard); r != nil && r.Leader() != "" {
+		// A former leader that still answers will say what has become of a write.
+		if r := n.replica(shard); r != nil && r.Leader() != "" && (r.Leader() == member || c.repeatable) {
 			return r.Leader() == member
 		}
 		return n.answers(ctx, member)

@@ -46,8 +46,8 @@ func newHeapLimit(cacheSize, maxMemory, uncounted int64) heapLimit {
 	return heapLimit{
 		ordinary: cacheSize + workingMemory/2 - uncounted,
 		usual:    cacheSize + cacheSize/4 + workingMemory - uncounted,
-		// Go overshoots a little. What it does not count may be small yet, if the cache is too large for the machine.
-		most: max(maxMemory-maxMemory/16-uncounted, maxMemory/2),
+		// Go overshoots by the size of a large slice. What it does not count may be small yet, if the cache is too large for the machine.
+		most: max(maxMemory-maxMemory/8-uncounted, maxMemory/2),
 	}
 }
 

@@ -10,8 +10,8 @@ func TestTheHeapLimitFollowsTheHeapUpToTheCap(t *testing.T) {
 	for _, test := range []struct{ cache, limit, live, least, most int64 }{
 		{1024, 2048, 200, 1472, 1472},  // as promised for the cache alone
 		{64, 2048, 100, 272, 272},      // likewise
-		{64, 2048, 1000, 1800, 1900},   // a large transaction has room for its garbage
-		{1024, 2048, 1700, 1800, 1900}, // but not past the cap
+		{64, 2048, 1000, 1700, 1750},   // a large transaction has room for its garbage
+		{1024, 2048, 1600, 1700, 1750}, // but not past the cap
 		{64, 65536, 3000, 5500, 6500},
 		{1024, 512, 100, 256, 450}, // a cache that does not fit
 	} {

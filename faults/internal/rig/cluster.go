@@ -12,6 +12,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/rosette-index/rosette/internal/remote"
 )
@@ -90,16 +91,21 @@ func (c *Cluster) start(config Config) error {
 	return nil
 }
 
+// given has the addresses that this process has handed out, or has found in use.
+var given sync.Map
+
 // freeAddresses keeps below the ports that the kernel hands out, so that none is
 // given to someone else while its node is down.
 func freeAddresses(count int) ([]string, error) {
 	// Nor should another suite that runs at the same time be, so each keeps to its own part.
-	const parts, span = 97, 120
+	const parts, span = 23, 500
 	lowest := 20000 + os.Getpid()%parts*span
 	var free []string
 	for _, offset := range mathrand.Perm(span) {
 		address := fmt.Sprint("127.0.0.1:", lowest+offset)
-		if l, err := net.Listen("tcp", address); err == nil && l.Close() == nil {
+		if _, taken := given.LoadOrStore(address, true); taken {
+			continue
+		} else if l, err := net.Listen("tcp", address); err == nil && l.Close() == nil {
 			if free = append(free, address); len(free) == count {
 				return free, nil
 			}
