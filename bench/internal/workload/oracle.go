@@ -2,8 +2,10 @@ package workload
 
 import (
 	"cmp"
+	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync"
 )
 
 // An Oracle answers questions about a workload by walking its tuples. It is not
@@ -18,6 +20,8 @@ type Oracle struct {
 	docs    []int32 // in the order of the walk
 	places  []int32 // by doc, its index in docs
 	beneath []span  // by folder
+
+	longWalks sync.Map // by the groups that they began with, grants
 }
 
 type span struct{ from, to int32 }
@@ -63,17 +67,32 @@ func (o *Oracle) walk(folder int32) {
 	o.beneath[folder] = span{from, int32(len(o.docs))}
 }
 
-// granted returns the disjoint ranges of docs that a user may view, bans aside.
-func (o *Oracle) granted(user int32) []span {
-	folders, docs := slices.Clone(o.objects[folderUser][user]), slices.Clone(o.objects[docUser][user])
+type grants struct{ folders, docs []int32 }
+
+// through returns what is granted to some groups, and to all that they are in.
+func (o *Oracle) through(groups []int32) (g grants) {
+	key := fmt.Sprint(groups)
+	if known, ok := o.longWalks.Load(key); ok {
+		return known.(grants)
+	}
 	seen := map[int32]bool{}
-	for queue := slices.Clone(o.objects[groupUser][user]); len(queue) > 0; queue = queue[1:] {
+	for queue := slices.Clone(groups); len(queue) > 0; queue = queue[1:] {
 		if group := queue[0]; !seen[group] {
 			seen[group] = true
 			queue = append(queue, o.objects[groupGroup][group]...)
-			folders, docs = append(folders, o.objects[folderGroup][group]...), append(docs, o.objects[docGroup][group]...)
+			g.folders, g.docs = append(g.folders, o.objects[folderGroup][group]...), append(g.docs, o.objects[docGroup][group]...)
 		}
 	}
+	if len(seen) > 10*(len(g.folders)+len(g.docs))+500 { // it is much work, and little to keep
+		o.longWalks.Store(key, g)
+	}
+	return g
+}
+
+// granted returns the disjoint ranges of docs that a user may view, bans aside.
+func (o *Oracle) granted(user int32) []span {
+	through := o.through(o.objects[groupUser][user])
+	folders, docs := slices.Concat(o.objects[folderUser][user], through.folders), slices.Concat(o.objects[docUser][user], through.docs)
 	var spans, merged []span
 	for _, folder := range folders {
 		spans = append(spans, o.beneath[folder])
