@@ -239,7 +239,8 @@ func (c *cursor) skipTo(first uint32) {
 	if c.many != nil {
 		c.many.AdvanceIfNeeded(first)
 	}
-	for len(c.few) > 0 && c.few[0] < first {
-		c.few = c.few[1:]
+	if len(c.few) > 0 && c.few[0] < first {
+		i, _ := slices.BinarySearch(c.few, first)
+		c.few = c.few[i:]
 	}
 }

@@ -111,8 +111,24 @@ func (s *search) jump(n *plan.Node, objects bitmap.Set, frontiers []frontier) []
 		if s.done() {
 			break
 		}
-		if reached := s.reached(n, objects, member, true); !reached.IsEmpty() {
+		if s.checking && !member.Terminal {
+			frontiers = s.visitRows(n, objects, member, frontiers)
+		} else if reached := s.reached(n, objects, member, true); !reached.IsEmpty() {
 			frontiers = s.visit(member, reached, frontiers)
+		}
+	}
+	return frontiers
+}
+
+// visitRows visits what objects reach of a member. Joining a few small rows would take
+// longer than visiting each, and a check may end before the last.
+func (s *search) visitRows(n *plan.Node, objects bitmap.Set, member *plan.Node, frontiers []frontier) []frontier {
+	t := s.tour(forward(n.Closure), n.Member, objects)
+	t.finish()
+	var buffer [mostParts]bitmap.Set
+	for _, part := range t.appendParts(buffer[:0], member.Member) {
+		if frontiers = s.visit(member, part, frontiers); s.done() {
+			break
 		}
 	}
 	return frontiers

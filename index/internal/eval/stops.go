@@ -1,6 +1,8 @@
 package eval
 
 import (
+	"slices"
+
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
@@ -79,15 +81,34 @@ func (t *tour) hasComeTo(other *tour) bool {
 
 // all returns the objects of a member that a finished tour's start leads to.
 func (t *tour) all(member int) bitmap.Set {
-	sets := t.query.Sets
 	var u bitmap.Union
-	u.Or(sets.Image(t.plain[t.start.member][member], t.start.ids))
-	for _, p := range t.stops.list {
-		if u.Or(sets.Get(t.plain[p.member][member], p.id)); int(p.member) == member {
-			u.Add(p.id)
-		}
+	var buffer [mostParts]bitmap.Set
+	for _, part := range t.appendParts(buffer[:0], member) {
+		u.Or(part)
 	}
 	return u.Set()
+}
+
+const mostParts = 32
+
+// appendParts is all, as a few sets that may overlap: the first small rows as they are
+// stored, and then the rest together.
+func (t *tour) appendParts(parts []bitmap.Set, member int) []bitmap.Set {
+	const smallRow = 256
+	sets := t.query.Sets
+	parts = append(parts, sets.Image(t.plain[t.start.member][member], t.start.ids))
+	var rest bitmap.Union
+	for _, p := range t.stops.list {
+		if int(p.member) == member {
+			rest.Add(p.id)
+		}
+		if row := sets.Get(t.plain[p.member][member], p.id); len(parts) < mostParts-1 && row.Len() <= smallRow {
+			parts = append(parts, row)
+		} else {
+			rest.Or(row)
+		}
+	}
+	return slices.DeleteFunc(append(parts, rest.Set()), bitmap.Set.IsEmpty)
 }
 
 // among returns those of some objects that a finished tour's start leads to. It reads
