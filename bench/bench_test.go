@@ -15,10 +15,10 @@ import (
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 var scale = flag.Float64("scale", 1, "the size of the drive and wide workloads")

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/rosette-index/rosette/internal/pebblelog"
+	"github.com/rosette-index/rosette/internal/base/pebblelog"
 )
 
 // A Store is one Pebble database of namespaces.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/client"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 var cached = client.Config{CacheSize: 100, CacheTTL: time.Hour}

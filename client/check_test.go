@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/client"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/client"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 var fiveDocs = []string{annViewsA, "doc:b#viewer@user:ann", "doc:c#viewer@user:ann", "doc:d#viewer@user:ann", "doc:e#viewer@user:ann"}

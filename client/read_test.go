@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/client"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -7,7 +7,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/client"
-	"github.com/rosette-index/rosette/internal/nodetest"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 // losingReply applies a write, and then fails.

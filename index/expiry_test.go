@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 // until returns the condition of a tuple that expires some time after the epoch.

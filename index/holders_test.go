@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 // heldBy reads a subject's access off a list of holders, taking every caveat as undecided.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 // modelImpact asks the model about every pair, before and after. It says why, if

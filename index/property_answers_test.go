@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 // A comparison asks about one permission in every way.

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 func anyOf[T any](rng *rand.Rand, from []T) T { return from[rng.IntN(len(from))] }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest/internal/topic"
-	"github.com/rosette-index/rosette/internal/coalesce"
+	"github.com/rosette-index/rosette/internal/base/coalesce"
 )
 
 // A Sink is where a feed applies what it reads, and keeps its progress.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest/internal/topic"
-	"github.com/rosette-index/rosette/internal/coalesce"
+	"github.com/rosette-index/rosette/internal/base/coalesce"
 )
 
 // A position does not say which life of a topic it is from, and a topic that is made

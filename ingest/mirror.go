@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 // A Mirror keeps one tenant equal to a server that speaks SpiceDB's API.

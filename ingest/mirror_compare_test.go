@@ -13,9 +13,9 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/token"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 // A guard asks for the upstream's head while a Watch is open, to find what the stream

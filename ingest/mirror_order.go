@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 // A sequencer turns what Watch sends into steps: each transaction once, in order, and

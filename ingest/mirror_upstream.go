@@ -13,8 +13,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/token"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/token"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 // Head returns the token of all that an upstream has acknowledged.

@@ -19,10 +19,10 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/token"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/token"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 // An upstream serves a store by as much of SpiceDB's API as a mirror uses. Its Watch

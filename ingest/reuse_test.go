@@ -8,8 +8,8 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -14,7 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 func TestProducerSendsAgainOnlyWhatCannotHaveBeenAppended(t *testing.T) {

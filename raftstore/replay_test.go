@@ -16,7 +16,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/model"
+	"github.com/rosette-index/rosette/internal/testkit/model"
 )
 
 var seeds = flag.Uint64("seeds", 4, "how many random histories to run")

@@ -21,7 +21,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/coalesce"
+	"github.com/rosette-index/rosette/internal/base/coalesce"
 	"github.com/rosette-index/rosette/raftstore/internal/logstore"
 )
 

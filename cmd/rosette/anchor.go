@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rosette-index/rosette/internal/audit"
+	"github.com/rosette-index/rosette/internal/server/audit"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

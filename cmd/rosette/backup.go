@@ -12,8 +12,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/rosette-index/rosette/internal/archive"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/cluster/backup/archive"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

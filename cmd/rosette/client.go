@@ -15,9 +15,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/certs"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/wire/certs"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/wire/certs"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

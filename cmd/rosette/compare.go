@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rosette-index/rosette/internal/compare"
+	"github.com/rosette-index/rosette/cmd/rosette/internal/compare"
 )
 
 func compareCommand() *cobra.Command {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rosette-index/rosette/internal/console"
-	"github.com/rosette-index/rosette/internal/demo"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/cmd/rosette/internal/demo"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/server/console"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 )
 
 func demoCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/certs"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/wire/certs"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 )
 
 // A byteSize is a flag such as 512MiB.

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/certs"
 	"github.com/rosette-index/rosette/raftstore"
 )
 

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/rosette-index/rosette/internal/cases"
+	"github.com/rosette-index/rosette/internal/testkit/cases"
 )
 
 // A process is rosette serve, started in a directory with no flags but its ports.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rosette-index/rosette/cmd/rosette/internal/validate"
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/validate"
 )
 
 func validateCommand() *cobra.Command {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/rosette-index/rosette/client"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 const restarted = "no longer valid"

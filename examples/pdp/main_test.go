@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 // start runs a node that has the first entries of the changelog.

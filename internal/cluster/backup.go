@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/archive"
+	"github.com/rosette-index/rosette/internal/cluster/backup/archive"
 	"github.com/rosette-index/rosette/internal/cluster/peer"
 )
 

@@ -12,12 +12,12 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/certs"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/certs"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 func TestAnyNodeTakesAnyRequest(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/coalesce"
+	"github.com/rosette-index/rosette/internal/base/coalesce"
 	"github.com/rosette-index/rosette/raftstore"
 )
 

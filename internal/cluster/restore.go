@@ -9,7 +9,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/archive"
+	"github.com/rosette-index/rosette/internal/cluster/backup/archive"
 	"github.com/rosette-index/rosette/raftstore"
 )
 

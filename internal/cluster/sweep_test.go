@@ -8,7 +8,7 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 func TestExpiredTuplesLeaveEveryReplicaAndTheQuota(t *testing.T) {

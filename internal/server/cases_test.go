@@ -7,11 +7,11 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/cases"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/testkit/cases"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 var stride = flag.Int("stride", 12, "ask one in so many of the recorded answers")

@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 const docSchema = nodetest.DocSchema

@@ -12,8 +12,8 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/certs"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/certs"
 )
 
 // measure returns the value of one series.

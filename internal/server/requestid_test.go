@@ -16,10 +16,10 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 

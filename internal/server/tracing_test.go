@@ -14,9 +14,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 
-	"github.com/rosette-index/rosette/internal/nodetest"
-	"github.com/rosette-index/rosette/internal/remote"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 )
 
 // A mockCollector keeps the spans that it is sent. A node sends its last as it closes.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/rosette-index/rosette/bench/internal/target"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 )
 
 // A child is configured as rosette serve is, so either binary will do.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/remote"
+	"github.com/rosette-index/rosette/internal/wire/remote"
 )
 
 const (

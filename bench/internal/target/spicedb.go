@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/remote"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/remote"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 type spiceDB struct{ *remote.Conn }

@@ -7,7 +7,7 @@ import (
 	"errors"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/audit"
+	"github.com/rosette-index/rosette/internal/server/audit"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server/service"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 func isSpiceDBs(method string) bool { return strings.HasPrefix(method, "/authzed.") }

@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc/peer"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/audit"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server/audit"
 )
 
 // These headers say who is behind a request, and why. They may be percent-encoded.

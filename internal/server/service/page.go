@@ -9,7 +9,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 // A Page is where one call's share of a lookup begins.

@@ -15,8 +15,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/audit"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/server/audit"
 )
 
 // TenantHeader names the tenant on which the root key acts.

@@ -7,7 +7,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 func (c *Caller) stamp(v index.Version) token.Stamp {

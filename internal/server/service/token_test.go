@@ -6,7 +6,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/token"
+	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
 // Tokens are stored by users, so this one must parse for good. Its bytes were

@@ -14,8 +14,8 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
-	"github.com/rosette-index/rosette/internal/token"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/token"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 	"github.com/rosette-index/rosette/raftstore"
 )
 

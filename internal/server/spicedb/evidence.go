@@ -7,7 +7,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 // evidence is what explanations have said of single tuples.

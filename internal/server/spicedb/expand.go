@@ -8,7 +8,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 // A tree repeats what two branches share, so it can be far larger than the data.

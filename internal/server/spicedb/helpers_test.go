@@ -4,11 +4,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
-// integration/spicedb compares answers with SpiceDB's. These tests are for what
+// tests/integration/spicedb compares answers with SpiceDB's. These tests are for what
 // has no counterpart there.
 
 const schema = `use expiration

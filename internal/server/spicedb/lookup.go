@@ -7,7 +7,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
-	"github.com/rosette-index/rosette/internal/zed"
+	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
 // sendEach passes results to send, up to a limit unless that is zero.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rosette-index/rosette/internal/cases"
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/cases"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 type found struct {

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rosette-index/rosette/internal/nodetest"
 	"github.com/rosette-index/rosette/internal/server"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 const schema = `use expiration

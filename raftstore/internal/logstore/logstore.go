@@ -12,7 +12,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
-	"github.com/rosette-index/rosette/internal/pebblelog"
+	"github.com/rosette-index/rosette/internal/base/pebblelog"
 )
 
 // The stored format:
