@@ -1,13 +1,15 @@
 # Tools are installed under bin/ by version, so a change of version takes effect.
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0/golangci-lint
-PROTO_TOOLS := github.com/bufbuild/buf/cmd/buf@v1.75.0 \
+BUF := github.com/bufbuild/buf/cmd/buf@v1.75.0
+APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261211212107-2c960c75c82f
+PROTO_TOOLS := $(BUF) \
 	google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
 	github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@v0.6.0 \
 	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.29.0 \
 	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.29.0
 
-.PHONY: build dist test race fuzz lint generate bench
+.PHONY: build dist test race fuzz lint compatible generate bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/rosette ./cmd/rosette
@@ -40,6 +42,10 @@ lint: $(GOLANGCI_LINT)
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+compatible:
+	for tool in $(BUF) $(APIDIFF); do GOBIN=$(abspath bin/compatible) go install $$tool || exit 1; done
+	PATH="$(abspath bin/compatible):$$PATH" tests/compatible
 
 generate:
 	for tool in $(PROTO_TOOLS); do GOBIN=$(abspath bin/proto) go install $$tool || exit 1; done

@@ -14,7 +14,7 @@ import (
 
 // churn writes changes at a rate until it is stopped: strangers join groups and
 // leave again, which changes no answer about the workload's users.
-func (l *lane) churn(ctx context.Context, rate float64) (stop func() error) {
+func (l *trial) churn(ctx context.Context, rate float64) (stop func() error) {
 	const writers = 4
 	size := min(max(int(rate/100), 1), 100)
 	running, halt := context.WithCancel(ctx)

@@ -12,8 +12,8 @@ import (
 	"github.com/rosette-index/rosette/bench/internal/target"
 )
 
-// A lane is one scenario on one server.
-type lane struct {
+// A trial is one scenario on one server.
+type trial struct {
 	*asker
 	tally   *pace.Tally
 	size    int           // of the next round of a closed loop
@@ -23,7 +23,7 @@ type lane struct {
 }
 
 func (h *harness) measure(ctx context.Context, s scenario) ([]report.Result, error) {
-	var lanes []*lane
+	var trials []*trial
 	for _, server := range h.servers {
 		if !s.suits(server.Kind) {
 			continue
@@ -33,18 +33,18 @@ func (h *harness) measure(ctx context.Context, s scenario) ([]report.Result, err
 				return nil, err
 			}
 		}
-		lanes = append(lanes, &lane{asker: newAsker(h, server, s.name), size: 1})
+		trials = append(trials, &trial{asker: newAsker(h, server, s.name), size: 1})
 	}
 	if !h.cold && h.warmup > 0 {
-		if err := h.interleave(ctx, s, lanes, h.warmup); err != nil {
+		if err := h.interleave(ctx, s, trials, h.warmup); err != nil {
 			return nil, err
 		}
 	}
-	if err := h.interleave(ctx, s, lanes, h.duration); err != nil {
+	if err := h.interleave(ctx, s, trials, h.duration); err != nil {
 		return nil, err
 	}
 	var results []report.Result
-	for _, l := range lanes {
+	for _, l := range trials {
 		latency := l.tally.Latency
 		at := func(percentile float64) report.Nanos { return report.Nanos(latency.ValueAtPercentile(percentile)) }
 		r := report.Result{
@@ -60,17 +60,17 @@ func (h *harness) measure(ctx context.Context, s scenario) ([]report.Result, err
 	return results, nil
 }
 
-// interleave gives the lanes rounds in turn, so that all meet the same
+// interleave gives the trials rounds in turn, so that all meet the same
 // conditions, until each has been timed for a duration.
-func (h *harness) interleave(ctx context.Context, s scenario, lanes []*lane, duration time.Duration) error {
+func (h *harness) interleave(ctx context.Context, s scenario, trials []*trial, duration time.Duration) error {
 	// The oracle can be far slower than a target, and must not stretch a run without end.
 	const patience = 5
-	for _, l := range lanes {
+	for _, l := range trials {
 		l.tally, l.spent, l.changed, l.writing = pace.NewTally(), 0, 0, 0
 	}
 	for busy := true; busy; {
 		busy = false
-		for _, l := range lanes {
+		for _, l := range trials {
 			if l.tally.Elapsed >= duration || l.spent >= patience*duration {
 				continue
 			}
@@ -85,7 +85,7 @@ func (h *harness) interleave(ctx context.Context, s scenario, lanes []*lane, dur
 }
 
 // drive runs one round. An open loop has only one, since a pause would clear its backlog.
-func (h *harness) drive(ctx context.Context, s scenario, l *lane, duration time.Duration) error {
+func (h *harness) drive(ctx context.Context, s scenario, l *trial, duration time.Duration) error {
 	clients, start, before := 1, time.Now(), l.tally.Elapsed
 	if s.parallel || h.rate > 0 {
 		clients = h.clients

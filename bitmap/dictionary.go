@@ -117,7 +117,7 @@ func (t *Txn) Intern(space Space, name string) uint32 {
 func (t *Txn) Admit(space Space, name string) (id uint32, isNew bool) {
 	if !t.ready() {
 		return 0, false
-	} else if b := t.batch; b.pending == nil || !b.store.novelty.isNew(dictionaryKey{t.ns, space}, name) {
+	} else if b := t.batch; b.pending == nil || !b.store.newNames.isNew(dictionaryKey{t.ns, space}, name) {
 		if id, ok := t.ID(space, name); ok {
 			return id, false
 		}
@@ -146,7 +146,7 @@ func (t *Txn) add(space Space, name string) uint32 {
 	if b.pending == nil {
 		return id
 	}
-	t.fail(b.store.novelty.note(added))
+	t.fail(b.store.newNames.add(added))
 
 	b.key = t.ns.idKey(b.key[:0], space, name)
 	b.value = binary.AppendUvarint(binary.AppendUvarint(b.value[:0], uint64(id)), t.revision)

@@ -24,7 +24,7 @@ type Store struct {
 	cache   *Cache
 
 	// The writers' own.
-	novelty   novelty
+	newNames  newNames
 	batchSize atomic.Int64 // a guess from the last, since growing a batch copies it many times
 	spillSize int          // how much a transaction that may spill holds in memory
 
@@ -65,7 +65,7 @@ func Open(fs vfs.FS, dir string, cache *Cache) (*Store, error) {
 		return nil, fmt.Errorf("open %s: %w", dir, err)
 	}
 	s := &Store{db: db, dir: dir, options: options, cache: cache, namespaces: map[uint32]*Namespace{}}
-	s.novelty.seed, s.novelty.filters = maphash.MakeSeed(), map[dictionaryKey]*nameFilter{}
+	s.newNames.seed, s.newNames.filters = maphash.MakeSeed(), map[dictionaryKey]*nameFilter{}
 	s.spillSize = int(min(cache.budget/16, 8<<20))
 	// A crash can leave the tables of a restore behind, where no scrub would reach them.
 	if err = errors.Join(s.checkFormat(), fs.RemoveAll(fs.PathJoin(dir, "restoring"))); err == nil {

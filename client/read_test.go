@@ -41,7 +41,7 @@ func TestReadsItsOwnWritesInATenantThatWasMadeAgain(t *testing.T) {
 	for range 5 {
 		s.ok(c.Write(ctx, client.Change{Schema: schema}))
 	}
-	check(t, s.node.Cluster.DeleteTenant(ctx, "acme"))
+	check(t, s.node.Cluster.Tenants.Delete(ctx, "acme"))
 	nodetest.Eventually(t, func() error {
 		token, err := s.other.Tenant("acme").Write(ctx, client.Change{Schema: schema, Touch: []string{annViewsA}})
 		lagsAt.Store(token)

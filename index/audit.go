@@ -1,13 +1,14 @@
 package index
 
 import (
-	"bytes"
-	"crypto/sha256"
-	"encoding/binary"
-	"errors"
-	"fmt"
+	"context"
+	"iter"
+	"math"
 	"slices"
 	"time"
+
+	"github.com/rosette-index/rosette/index/internal/audit"
+	"github.com/rosette-index/rosette/index/internal/syntax"
 )
 
 // An AuditRecord is one entry of a tenant's audit log. Its JSON is the form in
@@ -36,11 +37,11 @@ const (
 	AuditBulk      AuditKind = "bulk"   // the same, with a digest in place of its items
 	AuditKey       AuditKind = "key"
 	AuditSkip      AuditKind = "skip"
-	AuditDecision  AuditKind = "decision"
+	AuditDecision  AuditKind = audit.Decision
 	AuditProposal  AuditKind = "proposal"
 	AuditApproval  AuditKind = "approval"
 	AuditRejection AuditKind = "rejection"
-	AuditErasure   AuditKind = "erasure" // its Detail is the number of the person
+	AuditErasure   AuditKind = audit.Erasure // its Detail is the number of the person
 )
 
 // MaxAuditItems is the most that a record has.
@@ -59,7 +60,7 @@ type AuditItem struct {
 // A Seal stands in a record's hash for a text that identifies people, so that the
 // text can be erased and the hash still be checked.
 type Seal struct {
-	Text   int      `json:"text,omitempty"` // which, in the order of AuditRecord.appendTexts
+	Text   int      `json:"text,omitempty"` // which, counting from the kind
 	People []uint32 `json:"people"`         // erasing any of them erases it
 	// It has a Salt until then, and afterwards the Digest of that and the text.
 	Salt   []byte `json:"salt,omitempty"`
@@ -67,96 +68,85 @@ type Seal struct {
 }
 
 // Erased is what an erased text reads.
-const Erased = "[erased]"
-
-const secretSize = 16 // of keys, salts and digests
-
-// The places of a record's texts, in its hash and in storage.
-const (
-	kindText = iota
-	keyText
-	actorText
-	addressText
-	reasonText
-	metadataText
-	detailText
-	recordTexts
-)
-
-// Those of each item follow.
-const (
-	actionText = iota
-	objectText
-	relationText
-	subjectText
-	subjectRelationText
-	conditionText
-	itemTexts
-)
-
-func (r *AuditRecord) appendTexts(texts []*string) []*string {
-	texts = append(slices.Grow(texts, recordTexts+itemTexts*len(r.Items)),
-		(*string)(&r.Kind), &r.Key, &r.Actor, &r.Address, &r.Reason, &r.Metadata, &r.Detail)
-	for i := range r.Items {
-		it := &r.Items[i]
-		texts = append(texts, &it.Action, &it.Object, &it.Relation, &it.Subject, &it.SubjectRelation, &it.Condition)
-	}
-	return texts
-}
-
-func (r *AuditRecord) appendNumbers(b []byte) []byte {
-	for _, n := range [...]uint64{
-		uint64(r.Time.Unix()), uint64(r.Time.Nanosecond()), uint64(r.Stated.Unix() - time.Time{}.Unix()), uint64(r.Stated.Nanosecond()),
-		r.Revision, r.Sequence, uint64(len(r.Items)),
-	} {
-		b = binary.AppendUvarint(b, n)
-	}
-	return b
-}
-
-func appendDigest(b, salt []byte, text string) []byte {
-	sum := sha256.Sum256(append(append(make([]byte, 0, 96), salt...), text...))
-	return append(b, sum[:secretSize]...)
-}
+const Erased = audit.Erased
 
 // Check returns an error unless the record's Hash follows from what it says, and
 // from the hash of the record before. The first follows 32 zero bytes.
 func (r *AuditRecord) Check(previous []byte) error {
-	hashed, err := r.appendHashed(nil, previous, r.appendTexts(nil))
-	if sum := sha256.Sum256(hashed); err == nil && !bytes.Equal(sum[:], r.Hash) {
-		err = errors.New("its hash does not follow from its contents and the record before")
+	flat := r.flatten(nil)
+	for _, s := range r.Seals {
+		flat.Seals = append(flat.Seals, audit.Seal(s))
 	}
-	return err
+	return flat.Check(previous)
 }
 
-// appendHashed appends what a record's hash is the SHA-256 of: the previous hash, and
-// then as uvarints the record's number and those of appendNumbers. Each text follows:
-// the count and numbers of the people that it is sealed to, and then its digest or,
-// without any, its length and bytes.
-func (r *AuditRecord) appendHashed(b, previous []byte, texts []*string) ([]byte, error) {
-	b = r.appendNumbers(binary.AppendUvarint(append(slices.Grow(b, 128+64*len(r.Items)), previous...), r.Number))
-	seals := r.Seals
-	for i, text := range texts {
-		if len(seals) == 0 || seals[0].Text != i {
-			b = append(binary.AppendUvarint(append(b, 0), uint64(len(*text))), *text...)
-			continue
-		}
-		s := &seals[0]
-		b, seals = binary.AppendUvarint(b, uint64(len(s.People))), seals[1:]
-		for _, person := range s.People {
-			b = binary.AppendUvarint(b, uint64(person))
-		}
-		switch {
-		case len(s.People) > 0 && len(s.Salt) == secretSize && len(s.Digest) == 0:
-			b = appendDigest(b, s.Salt, *text)
-		case len(s.People) > 0 && len(s.Digest) == secretSize && len(s.Salt) == 0 && *text == Erased:
-			b = append(b, s.Digest...)
-		default:
-			return nil, fmt.Errorf("the seal of its text %d is malformed", i)
+// flatten returns the record as the log sees it, without its seals. It reuses texts.
+func (r *AuditRecord) flatten(texts []string) audit.Record {
+	texts = append(texts[:0], string(r.Kind), r.Key, r.Actor, r.Address, r.Reason, r.Metadata, r.Detail)
+	for i := range r.Items {
+		it := &r.Items[i]
+		texts = append(texts, it.Action, it.Object, it.Relation, it.Subject, it.SubjectRelation, it.Condition)
+	}
+	return audit.Record{Number: r.Number, Time: r.Time, Stated: r.Stated, Revision: r.Revision, Sequence: r.Sequence, Texts: texts, Hash: r.Hash}
+}
+
+func auditRecordOf(flat *audit.Record) AuditRecord {
+	t := flat.Texts
+	r := AuditRecord{
+		Number: flat.Number, Time: flat.Time, Kind: AuditKind(t[0]), Revision: flat.Revision, Sequence: flat.Sequence, Hash: flat.Hash,
+		Author: Author{Key: t[1], Actor: t[2], Address: t[3], Reason: t[4], Metadata: t[5], Stated: flat.Stated},
+		Detail: t[6], Items: []AuditItem{},
+	}
+	for it := range flat.Items() {
+		r.Items = append(r.Items, AuditItem{it[0], it[1], it[2], it[3], it[4], it[5]})
+	}
+	for _, s := range flat.Seals {
+		r.Seals = append(r.Seals, Seal(s))
+	}
+	return r
+}
+
+// An AuditFilter selects records. An empty field matches anything.
+type AuditFilter struct {
+	// Subject and Object, each as type:id, must be of one item.
+	Subject, Object string
+	Actor, Key      string
+	Kind            AuditKind
+	Since, Until    time.Time // from the one, and before the other
+
+	From      uint64 // the first number to look at
+	Backwards bool   // newest first
+}
+
+// Check refuses a filter that can match nothing, so that a slip does not pass for
+// a clean record.
+func (f *AuditFilter) Check() error {
+	kinds := []AuditKind{AuditChange, AuditBulk, AuditKey, AuditSkip, AuditDecision, AuditProposal, AuditApproval, AuditRejection, AuditErasure}
+	if f.Kind != "" && !slices.Contains(kinds, f.Kind) {
+		return refuse(Malformed, "there is no kind of record %s, only %v", syntax.Quote(string(f.Kind)), kinds)
+	}
+	for _, text := range []string{f.Subject, f.Object} {
+		if s, err := ParseSubject(text); text != "" && (err != nil || s.Relation != "") {
+			return refuse(Malformed, "%s is not of the form type:id", syntax.Quote(text))
 		}
 	}
-	if len(seals) > 0 {
-		return nil, errors.New("it has a seal of no text")
-	}
-	return b, nil
+	return nil
+}
+
+// Audit yields records of the tenant's audit log, as it is now. It has no index,
+// and looks at about a million a second. Errors are as for [View.Objects].
+func (v View) Audit(ctx context.Context, f AuditFilter) iter.Seq2[AuditRecord, error] {
+	return lookup(func(yield func(AuditRecord, error) bool) error {
+		if v.tenant == nil {
+			return nil
+		}
+		// The cache has the names and keys of all records up to the head.
+		head := v.tenant.newest.Load().audit
+		r := v.tenant.sets.At(math.MaxUint64 - 1)
+		filter := audit.Filter{
+			Subject: f.Subject, Object: f.Object, Actor: f.Actor, Key: f.Key, Kind: string(f.Kind),
+			Since: f.Since, Until: f.Until, From: f.From, Backwards: f.Backwards,
+		}
+		return outcome(&r, audit.Read(ctx, &r, head, filter, func(flat *audit.Record) bool { return yield(auditRecordOf(flat), nil) }))
+	})
 }

@@ -151,7 +151,7 @@ func (w *writer) edit(c *change, edits edits) error {
 	}
 
 	if was := wasPlain || wasGuarded; was == (c.op == Delete) || c.guard != stored {
-		w.note(c, edits)
+		w.afterChange(c, edits)
 		if err := w.weigh(c, was, stored); err != nil {
 			return err
 		}
@@ -181,8 +181,8 @@ func (w *writer) edit(c *change, edits edits) error {
 	return nil
 }
 
-// note does all that follows from a change that is not one in name only.
-func (w *writer) note(c *change, edits edits) {
+// afterChange does all that follows from a change that is not one in name only.
+func (w *writer) afterChange(c *change, edits edits) {
 	if w.delta.add(w.txn, c); len(w.audited) <= MaxAuditItems {
 		w.audited = append(w.audited, *c)
 	}
@@ -192,8 +192,8 @@ func (w *writer) note(c *change, edits edits) {
 		return
 	}
 	if w.state.sweeping.condemned != 0 {
-		if w.pardon(f.Object, c.object, edits); !f.Wildcard {
-			w.pardon(f.Subject, c.subject, edits)
+		if w.keepName(f.Object, c.object, edits); !f.Wildcard {
+			w.keepName(f.Subject, c.subject, edits)
 		}
 	}
 }

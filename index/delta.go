@@ -10,6 +10,7 @@ import (
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/guard"
 	"github.com/rosette-index/rosette/index/internal/plan"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // Every revision overwrites the values at deltaValue with the tuples that it
@@ -43,19 +44,19 @@ func (d *deltaWriter) add(txn *bitmap.Txn, c *change) {
 func (d *deltaWriter) flush(txn *bitmap.Txn) {
 	if len(d.part) > 0 {
 		d.parts++
-		txn.SetValue(metaSpace, deltaValue, d.parts, string(d.part))
+		txn.SetValue(spaces.Meta, spaces.DeltaValue, d.parts, string(d.part))
 		d.part, d.object = d.part[:0], 0
 	}
 }
 
 func (d *deltaWriter) finish(txn *bitmap.Txn, metadata string) {
-	if txn.Value(metaSpace, deltaValue, 0) != metadata {
-		txn.SetValue(metaSpace, deltaValue, 0, metadata)
+	if txn.Value(spaces.Meta, spaces.DeltaValue, 0) != metadata {
+		txn.SetValue(spaces.Meta, spaces.DeltaValue, 0, metadata)
 	}
 	d.flush(txn)
 	// Later parts stay, unread, so that a small write costs no more after a large one.
-	if txn.Value(metaSpace, deltaValue, d.parts+1) != "" {
-		txn.SetValue(metaSpace, deltaValue, d.parts+1, "")
+	if txn.Value(spaces.Meta, spaces.DeltaValue, d.parts+1) != "" {
+		txn.SetValue(spaces.Meta, spaces.DeltaValue, d.parts+1, "")
 	}
 }
 
@@ -71,7 +72,7 @@ var errCorruptDelta = errors.New("the stored changes of a revision are corrupt")
 // readPart returns no tuples past the last part of r's revision.
 func readPart(r *bitmap.Reader, part uint32) (tuples []changed, err error) {
 	var object int64
-	b := []byte(r.Value(metaSpace, deltaValue, part))
+	b := []byte(r.Value(spaces.Meta, spaces.DeltaValue, part))
 	for tuples = make([]changed, 0, min(len(b)/3, tuplesPerPart)); len(b) > 0; {
 		var f [3]int64
 		for i := range f {
@@ -127,7 +128,7 @@ func (v View) deltas(before View, yield func(Delta, error) bool) (more bool, err
 	if err != nil {
 		return false, err
 	}
-	d := Delta{Version: v.state.Version, SchemaChanged: c.number != old.number, Metadata: r.Value(metaSpace, deltaValue, 0), More: true}
+	d := Delta{Version: v.state.Version, SchemaChanged: c.number != old.number, Metadata: r.Value(spaces.Meta, spaces.DeltaValue, 0), More: true}
 	tuples, err := readPart(r, 1)
 	for part := uint32(2); d.More && err == nil; part++ {
 		if d.Updates, err = appendUpdates(make([]Update, 0, len(tuples)), r, tuples, c.plan, old.plan); err != nil {

@@ -5,8 +5,10 @@ import (
 	"fmt"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/audit"
 	"github.com/rosette-index/rosette/index/internal/caveat"
 	"github.com/rosette-index/rosette/index/internal/eval"
+	"github.com/rosette-index/rosette/index/internal/syntax"
 )
 
 // A Reason is the kind of a refusal.
@@ -69,7 +71,7 @@ func refuse(reason Reason, format string, args ...any) *Error {
 // about adds to a refusal the update that caused it.
 func (e *Error) about(update int, t Tuple) *Error {
 	e.Update, e.Tuple = update+1, t.String()
-	e.Message = fmt.Sprintf("tuple %s: %s", quote(e.Tuple), e.Message)
+	e.Message = fmt.Sprintf("tuple %s: %s", syntax.Quote(e.Tuple), e.Message)
 	return e
 }
 
@@ -77,15 +79,6 @@ func (e *Error) about(update int, t Tuple) *Error {
 func (e *Error) failing(precondition int) *Error {
 	e.Precondition = precondition + 1
 	return e
-}
-
-// quote makes text that a user gave safe and short enough for a message.
-func quote(s string) string {
-	const most = 200
-	if len(s) > most {
-		return fmt.Sprintf("%q...", s[:most])
-	}
-	return fmt.Sprintf("%q", s)
 }
 
 // caveatRefusal describes a caveat's complaint about a context.
@@ -114,7 +107,7 @@ func outcome(r *bitmap.Reader, err error) error {
 		return refuse(NegativeCycle, "%v", err)
 	case errors.Is(err, eval.ErrTooLong):
 		return refuse(OverLimit, "%v", err)
-	case errors.Is(err, bitmap.ErrRetired):
+	case errors.Is(err, bitmap.ErrRetired), errors.Is(err, audit.ErrErasedMeanwhile):
 		return refuse(Replaced, "%v", err)
 	case errors.Is(err, bitmap.ErrCollected):
 		return refuse(RevisionExpired, "%v", err)

@@ -1,6 +1,10 @@
 package index
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/rosette-index/rosette/index/internal/syntax"
+)
 
 // maxPassedOver bounds the objects and expired tuples that a transaction's
 // filters look at in vain, since all other writes to the shard wait meanwhile.
@@ -44,7 +48,7 @@ func (w *writer) checkPreconditions() error {
 		case p.MustMatch && match == "":
 			return refuse(PreconditionFailed, "precondition failed: no tuple matches %v", p.Filter).failing(i)
 		case !p.MustMatch && match != "":
-			return refuse(PreconditionFailed, "precondition failed: tuple %s matches %v", quote(match), p.Filter).failing(i)
+			return refuse(PreconditionFailed, "precondition failed: tuple %s matches %v", syntax.Quote(match), p.Filter).failing(i)
 		}
 	}
 	return nil

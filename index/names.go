@@ -5,51 +5,24 @@ import (
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/rosette-index/rosette/index/internal/syntax"
 )
 
 // Limits on what one transaction or query may hold.
 const (
-	MaxIDLength      = 1024      // bytes of an object's id
-	MaxContextSize   = 64 << 10  // bytes of a caveat's context, as JSON
-	MaxUpdates       = 5_000_000 // tuples written or deleted by one transaction
-	MaxPreconditions = 1000      // preconditions of one transaction
+	MaxIDLength      = syntax.MaxIDLength // bytes of an object's id
+	MaxContextSize   = 64 << 10           // bytes of a caveat's context, as JSON
+	MaxUpdates       = 5_000_000          // tuples written or deleted by one transaction
+	MaxPreconditions = 1000               // preconditions of one transaction
 
-	maxTypeLength   = 128
 	maxTenantLength = 128
 )
 
-// A charset is a set of bytes.
-type charset [256]bool
-
-func newCharset(members string) *charset {
-	var set charset
-	for i := range len(members) {
-		set[members[i]] = true
-	}
-	return &set
-}
-
-// stranger returns the index of the first byte of s that is not in the set, or -1.
-func (c *charset) stranger(s string) int {
-	for i := range len(s) {
-		if !c[s[i]] {
-			return i
-		}
-	}
-	return -1
-}
-
-const (
-	lower        = "abcdefghijklmnopqrstuvwxyz"
-	digits       = "0123456789"
-	alphanumeric = lower + digits + "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-)
-
 var (
-	nameBytes   = newCharset(lower + digits + "_")
-	idBytes     = newCharset(alphanumeric + "/_|-=+")
-	caveatBytes = newCharset(alphanumeric + "_/")
-	tenantBytes = newCharset(alphanumeric + "._-")
+	nameBytes   = syntax.NewCharset(syntax.Lower + syntax.Digits + "_")
+	caveatBytes = syntax.NewCharset(syntax.Alphanumeric + "_/")
+	tenantBytes = syntax.NewCharset(syntax.Alphanumeric + "._-")
 )
 
 // DefaultTenant is the tenant of whatever names none.
@@ -58,50 +31,50 @@ const DefaultTenant = "default"
 // CheckTenantName returns an error unless name can be a tenant's: 1 to 128
 // letters, digits, dots, underscores and hyphens.
 func CheckTenantName(name string) error {
-	if name == "" || len(name) > maxTenantLength || tenantBytes.stranger(name) >= 0 {
+	if name == "" || len(name) > maxTenantLength || tenantBytes.Stranger(name) >= 0 {
 		return refuse(Malformed, "tenant name %s must be 1 to %d letters, digits, dots, underscores or hyphens",
-			quote(name), maxTenantLength)
+			syntax.Quote(name), maxTenantLength)
 	}
 	return nil
 }
 
 func isName(s string) bool {
-	return len(s) >= 3 && len(s) <= 64 && nameBytes.stranger(s) < 0 && s[0] >= 'a' && s[len(s)-1] != '_'
+	return len(s) >= 3 && len(s) <= 64 && nameBytes.Stranger(s) < 0 && s[0] >= 'a' && s[len(s)-1] != '_'
 }
 
 const nameRule = "3 to 64 lower-case letters, digits and underscores, starting with a letter and not ending with an underscore"
 
 func checkRelation(name string) *Error {
 	if !isName(name) {
-		return refuse(Malformed, "relation or permission %s must be %s", quote(name), nameRule)
+		return refuse(Malformed, "relation or permission %s must be %s", syntax.Quote(name), nameRule)
 	}
 	return nil
 }
 
 // checkPath checks the name of a type, which may have prefixes.
 func checkPath(path string) *Error {
-	if len(path) > maxTypeLength {
-		return refuse(OverLimit, "type %s is longer than %d bytes", quote(path), maxTypeLength)
+	if len(path) > syntax.MaxTypeLength {
+		return refuse(OverLimit, "type %s is longer than %d bytes", syntax.Quote(path), syntax.MaxTypeLength)
 	}
 	for part := range strings.SplitSeq(path, "/") {
 		if !isName(part) {
-			return refuse(Malformed, "type %s must be %s", quote(path), nameRule)
+			return refuse(Malformed, "type %s must be %s", syntax.Quote(path), nameRule)
 		}
 	}
 	return nil
 }
 
 func checkID(id string) *Error {
-	switch i := idBytes.stranger(id); {
+	switch i := syntax.IDBytes.Stranger(id); {
 	case id == "":
 		return refuse(Malformed, "an id is empty")
 	case id == Wildcard:
 		return refuse(WildcardNotAllowed, "a wildcard is allowed only as the subject of a tuple")
 	case len(id) > MaxIDLength:
-		return refuse(OverLimit, "id %s has %d bytes, and the limit is %d", quote(id), len(id), MaxIDLength)
+		return refuse(OverLimit, "id %s has %d bytes, and the limit is %d", syntax.Quote(id), len(id), MaxIDLength)
 	case i >= 0:
 		r, _ := utf8.DecodeRuneInString(id[i:])
-		return refuse(Malformed, "id %s contains %q: an id may have only ASCII letters, digits and /_|-=+", quote(id), r)
+		return refuse(Malformed, "id %s contains %q: an id may have only ASCII letters, digits and /_|-=+", syntax.Quote(id), r)
 	}
 	return nil
 }
@@ -146,8 +119,8 @@ func (t *Tuple) check() *Error {
 	if t.Caveat == "" && t.Context == "" {
 		return nil
 	}
-	if c := t.Caveat; c == "" || len(c) > maxTypeLength || caveatBytes.stranger(c) >= 0 {
-		return refuse(Malformed, "caveat %s must be 1 to %d ASCII letters, digits, underscores and slashes", quote(c), maxTypeLength)
+	if c := t.Caveat; c == "" || len(c) > syntax.MaxTypeLength || caveatBytes.Stranger(c) >= 0 {
+		return refuse(Malformed, "caveat %s must be 1 to %d ASCII letters, digits, underscores and slashes", syntax.Quote(c), syntax.MaxTypeLength)
 	}
 	return t.checkContext()
 }
@@ -158,7 +131,7 @@ func (t *Tuple) checkContext() *Error {
 	case len(c) > MaxContextSize:
 		return refuse(OverLimit, "the caveat's context has %d bytes, and the limit is %d", len(c), MaxContextSize)
 	case c[0] != '{' || c[len(c)-1] != '}' || !jsontext.Value(c).IsValid():
-		return refuse(Malformed, "the caveat's context %s is not a JSON object with distinct keys", quote(c))
+		return refuse(Malformed, "the caveat's context %s is not a JSON object with distinct keys", syntax.Quote(c))
 	}
 	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"iter"
 	"time"
+
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // A PastSchema is one that a tenant has had. All are kept, whatever the history.
@@ -22,14 +24,14 @@ const schemaHeader = 16
 func (w *writer) keepSchema() {
 	if w.schema != w.old {
 		header := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, w.state.Revision), uint64(w.now.UnixNano()))
-		w.txn.AddNote(schemaNotes, w.schema.number, append(header, w.schema.text...))
+		w.txn.AddNote(spaces.SchemaNotes, w.schema.number, append(header, w.schema.text...))
 	}
 }
 
 // PastSchemas yields the view's schemas, newest first, from one number back. Zero
 // stands for the view's own. Errors are as for [View.Objects].
 func (v View) PastSchemas(from uint64) iter.Seq2[PastSchema, error] {
-	return notes(v, schemaNotes, min(cmp.Or(from, v.state.schema), v.state.schema), true, readPastSchema)
+	return notes(v, spaces.SchemaNotes, min(cmp.Or(from, v.state.schema), v.state.schema), true, readPastSchema)
 }
 
 func readPastSchema(number uint64, b []byte) (PastSchema, error) {

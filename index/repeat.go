@@ -7,6 +7,8 @@ import (
 	"math"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/audit"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // A source that fails over can give one sequence to two different transactions, and
@@ -19,7 +21,7 @@ import (
 // it was loaded as of that sequence, whatever it had applied before.
 const (
 	fingerprintSize   = 8
-	fingerprintSecret = math.MaxUint64 // among keyNotes, which are scrubbed
+	fingerprintSecret = math.MaxUint64 // among spaces.KeyNotes, which are scrubbed
 )
 
 // fingerprint covers what a transaction asks for, with its updates in any order.
@@ -56,23 +58,22 @@ func (w *writer) keepFingerprint() error {
 		return nil
 	}
 	if w.tx.numbered() {
-		secret := w.txn.Note(keyNotes, fingerprintSecret)
+		secret := w.txn.Note(spaces.KeyNotes, fingerprintSecret)
 		if secret == "" {
-			_, made := derive(string(w.tx.Seed[:])+w.tenant, fingerprintSecret, 0)
-			secret = string(made[:])
-			w.txn.SetNote(keyNotes, fingerprintSecret, secret)
+			secret = audit.Secret(string(w.tx.Seed[:])+w.tenant, fingerprintSecret)
+			w.txn.SetNote(spaces.KeyNotes, fingerprintSecret, secret)
 		}
 		sent := w.tx
 		if p := sent.proposed; p != nil {
 			sent = p.transaction()
 		}
-		w.txn.SetNote(fingerprintNotes, sent.Sequence, sent.fingerprint(secret))
+		w.txn.SetNote(spaces.FingerprintNotes, sent.Sequence, sent.fingerprint(secret))
 	}
 	if w.tx.Erase != "" {
-		w.txn.SetNote(keyNotes, fingerprintSecret, "")
+		w.txn.SetNote(spaces.KeyNotes, fingerprintSecret, "")
 	}
 	if w.tx.Erase != "" || w.tx.Origin.Handover && w.tx.AllowGap && w.tx.Sequence != 0 {
-		setCounter(w.txn, incomparableCounter, w.state.Sequence)
+		spaces.SetCounter(w.txn, spaces.IncomparableCounter, w.state.Sequence)
 	}
 	return nil
 }
@@ -89,8 +90,8 @@ func (b *Batch) repeat(d *draft, tx *Transaction) (Result, error) {
 	}
 	var original, secret string
 	err := b.read(d, func(r *bitmap.Reader) {
-		if tx.Sequence > counter(r, incomparableCounter) {
-			original, secret = r.Note(fingerprintNotes, tx.Sequence), r.Note(keyNotes, fingerprintSecret)
+		if tx.Sequence > spaces.Counter(r, spaces.IncomparableCounter) {
+			original, secret = r.Note(spaces.FingerprintNotes, tx.Sequence), r.Note(spaces.KeyNotes, fingerprintSecret)
 		}
 	})
 	if err != nil {

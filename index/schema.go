@@ -9,6 +9,7 @@ import (
 	"github.com/rosette-index/rosette/index/internal/guard"
 	"github.com/rosette-index/rosette/index/internal/plan"
 	"github.com/rosette-index/rosette/index/internal/schema"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // A compiled is one of a tenant's schemas.
@@ -60,8 +61,8 @@ func (w *writer) replaceSchema() (err error) {
 		}
 	}
 	w.state.schema++
-	w.txn.SetValue(metaSpace, schemaValue, 0, w.tx.Schema)
-	w.schema, err = compile(w.state.schema, w.tx.Schema, func(name string) uint32 { return w.txn.Intern(catalogSpace, name) })
+	w.txn.SetValue(spaces.Meta, spaces.SchemaValue, 0, w.tx.Schema)
+	w.schema, err = compile(w.state.schema, w.tx.Schema, func(name string) uint32 { return w.txn.Intern(spaces.Catalog, name) })
 	return err
 }
 
@@ -74,8 +75,8 @@ func (t *tenant) schema(r *bitmap.Reader, number uint64) (*compiled, error) {
 		return c, nil
 	}
 	var lacking string
-	c, err := compile(number, r.Value(metaSpace, schemaValue, 0), func(name string) uint32 {
-		id, ok := r.ID(catalogSpace, name)
+	c, err := compile(number, r.Value(spaces.Meta, spaces.SchemaValue, 0), func(name string) uint32 {
+		id, ok := r.ID(spaces.Catalog, name)
 		if !ok {
 			lacking = name
 		}

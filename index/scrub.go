@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // Scrub removes from the index's files the names and the keys that have been
@@ -19,8 +20,8 @@ func (db *DB) Scrub(ctx context.Context) error {
 	for name, found := range db.contents.Load().tenants.Range {
 		t := found.(*tenant)
 		r := t.sets.At(t.newest.Load().Revision)
-		if n := counter(&r, forgettingsCounter); n != t.scrubbed && r.Err() == nil {
-			if err := t.sets.Scrub(ctx, keyNotes); err != nil {
+		if n := spaces.Counter(&r, spaces.ForgettingsCounter); n != t.scrubbed && r.Err() == nil {
+			if err := t.sets.Scrub(ctx, spaces.KeyNotes); err != nil {
 				failure = cmp.Or(failure, fmt.Errorf("tenant %q: %w", name, err))
 				continue
 			}

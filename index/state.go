@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/audit"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // A Version is a point in the history of a tenant.
@@ -31,7 +33,7 @@ type state struct {
 	sweeping  sweeping
 
 	// These are of the newest state only, and are not stored with it.
-	audit    chainHead
+	audit    audit.Head
 	recorded time.Time // when that record was made
 }
 
@@ -82,7 +84,7 @@ func (s *state) encode() string {
 var errCorruptState = errors.New("a tenant's stored state is missing or corrupt")
 
 func readState(r *bitmap.Reader) (*state, error) {
-	b := []byte(r.Value(metaSpace, stateValue, 0))
+	b := []byte(r.Value(spaces.Meta, spaces.StateValue, 0))
 	if err := outcome(r, nil); err != nil {
 		return nil, err
 	}

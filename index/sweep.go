@@ -7,13 +7,14 @@ import (
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
+	"github.com/rosette-index/rosette/index/internal/spaces"
 )
 
 // A Sweep takes out of the dictionaries the names that no retained revision uses.
 //
 // Ids must be the same on every replica, and replicas collect their history at
 // their own pace, so this goes through the log, in two steps. One sweep condemns
-// the names that no tuple has. Writing a tuple pardons its names. The next sweep,
+// the names that no tuple has. Writing a tuple keeps its names. The next sweep,
 // a whole history later, forgets those that are still condemned.
 //
 // A sweep from [Expiries] takes out expired tuples instead.
@@ -53,12 +54,12 @@ func (v View) Sweep(ctx context.Context) (*Sweep, error) {
 		return nil, err
 	}
 	sweep, room := &Sweep{Scanned: v.state.Revision, After: s.time, Unused: map[uint32][]uint32{}}, maxCondemned
-	for entry := range r.Size(catalogSpace) {
-		if !strings.HasPrefix(r.Name(catalogSpace, entry), plan.TypeEntry) {
+	for entry := range r.Size(spaces.Catalog) {
+		if !strings.HasPrefix(r.Name(spaces.Catalog, entry), plan.TypeEntry) {
 			continue
 		}
 		names := plan.FirstSpace(entry)
-		spared := inUse(r, c.plan, names).Or(r.Get(condemnedSpace, uint32(names)))
+		spared := inUse(r, c.plan, names).Or(r.Get(spaces.Condemned, uint32(names)))
 		for id := range r.Size(names) {
 			if spared.Contains(id) {
 				continue
@@ -78,16 +79,16 @@ func (v View) Sweep(ctx context.Context) (*Sweep, error) {
 }
 
 // spacesOf returns the spaces that have a set for each id of a dictionary that is in a tuple.
-func spacesOf(p *plan.Plan, names bitmap.Space) (spaces []bitmap.Space) {
+func spacesOf(p *plan.Plan, names bitmap.Space) (found []bitmap.Space) {
 	for _, f := range p.Forms {
 		if f.Object.Names == names {
-			spaces = append(spaces, f.Plain.Forward, f.Guarded.Forward)
+			found = append(found, f.Plain.Forward, f.Guarded.Forward)
 		}
 		if f.Subject.Names == names && !f.Wildcard {
-			spaces = append(spaces, f.Plain.Reverse, f.Guarded.Reverse)
+			found = append(found, f.Plain.Reverse, f.Guarded.Reverse)
 		}
 	}
-	return spaces
+	return found
 }
 
 func inUse(r *bitmap.Reader, p *plan.Plan, names bitmap.Space) bitmap.Set {
@@ -107,11 +108,11 @@ func (w *writer) sweep() error {
 	} else if err := w.collectExpired(); err != nil || w.tx.Sweep.After != s.time {
 		return err
 	}
-	for names, ids := range w.txn.Scan(condemnedSpace, 0) {
+	for names, ids := range w.txn.Scan(spaces.Condemned, 0) {
 		w.forgotten = append(w.forgotten, forgotten{bitmap.Space(names), ids})
 	}
 	for _, f := range w.forgotten {
-		w.txn.Put(condemnedSpace, uint32(f.names), bitmap.Set{})
+		w.txn.Put(spaces.Condemned, uint32(f.names), bitmap.Set{})
 	}
 	s.floor, s.condemned, s.scanned, s.time = max(s.floor, s.condemned), 0, w.tx.Sweep.Scanned, w.state.time.Unix()
 	for names, ids := range w.tx.Sweep.Unused {
@@ -119,17 +120,17 @@ func (w *writer) sweep() error {
 		for _, space := range spacesOf(w.schema.plan, bitmap.Space(names)) {
 			unused = unused.AndNot(w.txn.Holders(space, unused))
 		}
-		if w.txn.Put(condemnedSpace, names, unused); !unused.IsEmpty() {
+		if w.txn.Put(spaces.Condemned, names, unused); !unused.IsEmpty() {
 			s.condemned = w.state.Revision
 		}
 	}
 	return nil
 }
 
-// pardon adds the edit that keeps a name, if it is condemned.
-func (w *writer) pardon(t *plan.Type, id uint32, edits edits) {
-	if w.txn.Get(condemnedSpace, uint32(t.Names)).Contains(id) {
-		edits.addOne(condemnedSpace, uint64(t.Names)<<32|uint64(id), true)
+// keepName adds the edit that keeps a name, if it is condemned.
+func (w *writer) keepName(t *plan.Type, id uint32, edits edits) {
+	if w.txn.Get(spaces.Condemned, uint32(t.Names)).Contains(id) {
+		edits.addOne(spaces.Condemned, uint64(t.Names)<<32|uint64(id), true)
 	}
 }
 

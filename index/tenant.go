@@ -1,57 +1,13 @@
 package index
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
-	"strconv"
 	"sync/atomic"
-	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/audit"
 )
-
-// What a tenant keeps beside its plan's spaces.
-const (
-	catalogSpace   bitmap.Space = 0 // the dictionary behind plan.Catalog
-	peopleSpace    bitmap.Space = 1 // the dictionary of those whom the audit log names
-	condemnedSpace bitmap.Space = 0 // sets of ids, by their dictionary (sweep.go)
-	metaSpace      bitmap.Space = 0 // values:
-
-	stateValue  = 0 // the state, rewritten by every transaction
-	schemaValue = 1 // the schema's text
-	deltaValue  = 2 // what the transaction changed (delta.go)
-)
-
-// A tenant's notes, which outlive its history.
-const (
-	auditNotes       bitmap.Space = iota // by number, the audit log's records
-	keyNotes                             // pages of people's keys
-	schemaNotes                          // by number, every schema that it has had
-	proposalNotes                        // by id, those that wait
-	counterNotes                         // see below
-	fingerprintNotes                     // by sequence (repeat.go)
-	claimNotes                           // by hash, what proposals name (claims.go)
-	retryNotes                           // by retryKey, the id of a proposal
-)
-
-// The counters, which are stored as decimal numbers.
-const (
-	deliveryCounter     = 0 // the last Transaction.Delivery
-	proposalsCounter    = 1
-	forgettingsCounter  = 2
-	incomparableCounter = 3 // the last sequence whose fingerprint an erasure has spoilt
-	oldClaimsCounter    = 4 // one, once the proposals of the first rules have made their claims
-)
-
-func counter(r *bitmap.Reader, name uint64) uint64 {
-	n, _ := strconv.ParseUint(r.Note(counterNotes, name), 10, 64) // zero if it is absent
-	return n
-}
-
-func setCounter(txn *bitmap.Txn, name, n uint64) {
-	txn.SetNote(counterNotes, name, strconv.FormatUint(n, 10))
-}
 
 type tenant struct {
 	id        uint32
@@ -82,27 +38,13 @@ func openTenant(store *bitmap.Store, id uint32) (*tenant, error) {
 		return nil, err
 	}
 	r := sets.At(s.Revision)
-	for number, stored := range r.Notes(auditNotes, math.MaxUint64, true) {
-		s.audit.number = number
-		if s.recorded, err = recordTime(stored[copy(s.audit.hash[:], stored):]); err != nil {
-			return nil, err
-		}
-		break
+	if s.audit, s.recorded, err = audit.ReadHead(&r); err != nil {
+		return nil, err
 	}
 	t.newest.Store(s)
 	t.collected = sets.Horizon()
 	sets.RaiseHorizon(s.sweeping.floor)
 	return t, r.Err()
-}
-
-// recordTime reads the time with which a stored audit record goes on after its hash.
-func recordTime(stored []byte) (time.Time, error) {
-	seconds, n := binary.Uvarint(stored)
-	nanoseconds, m := binary.Uvarint(stored[max(n, 0):])
-	if n <= 0 || m <= 0 {
-		return time.Time{}, errCorruptAudit
-	}
-	return time.Unix(int64(seconds), int64(nanoseconds)), nil
 }
 
 func (t *tenant) stateAt(revision uint64) (*state, error) {

@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"strings"
 	"time"
+
+	"github.com/rosette-index/rosette/index/internal/syntax"
 )
 
 // Wildcard is the subject id that stands for every object of a type.
-const Wildcard = "*"
+const Wildcard = syntax.Wildcard
 
 // An Object is one thing, written type:id.
 type Object struct{ Type, ID string }
@@ -98,7 +100,7 @@ func ParseTuple(text string) (Tuple, error) {
 		e = t.check()
 	}
 	if e != nil {
-		e.Tuple, e.Message = text, "tuple "+quote(text)+": "+e.Message
+		e.Tuple, e.Message = text, "tuple "+syntax.Quote(text)+": "+e.Message
 		return Tuple{}, e
 	}
 	return t, nil
@@ -107,7 +109,7 @@ func ParseTuple(text string) (Tuple, error) {
 func cutObject(text string) (Object, *Error) {
 	objectType, id, ok := strings.Cut(text, ":")
 	if !ok {
-		return Object{}, refuse(Malformed, "%s is not of the form type:id", quote(text))
+		return Object{}, refuse(Malformed, "%s is not of the form type:id", syntax.Quote(text))
 	}
 	return Object{objectType, id}, nil
 }
@@ -115,7 +117,7 @@ func cutObject(text string) (Object, *Error) {
 func cutSubject(text string) (Subject, *Error) {
 	object, relation, ok := strings.Cut(text, "#")
 	if ok && relation == "" {
-		return Subject{}, refuse(Malformed, "subject %s has no relation after its #", quote(text))
+		return Subject{}, refuse(Malformed, "subject %s has no relation after its #", syntax.Quote(text))
 	}
 	if relation == "..." { // Zanzibar's way to write no relation
 		relation = ""
@@ -157,7 +159,7 @@ func (t *Tuple) cutConditions(text string) *Error {
 		}
 		expires, err := time.Parse(time.RFC3339, stamp)
 		if err != nil || expires.IsZero() {
-			return refuse(Malformed, "expiration %s is not a time like 2030-01-31T12:00:00Z", quote(stamp))
+			return refuse(Malformed, "expiration %s is not a time like 2030-01-31T12:00:00Z", syntax.Quote(stamp))
 		}
 		if t.Expires, text = expires.UTC(), text[:i]; text == "" {
 			return nil

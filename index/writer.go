@@ -9,6 +9,8 @@ import (
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/closure"
 	"github.com/rosette-index/rosette/index/internal/plan"
+	"github.com/rosette-index/rosette/index/internal/spaces"
+	"github.com/rosette-index/rosette/index/internal/syntax"
 )
 
 // A writer applies one transaction. It decides everything from the transaction,
@@ -69,20 +71,20 @@ func (w *writer) inTurn(steps ...func() error) error {
 
 // commit runs the transaction, and adds it to its batch or takes it back.
 func (w *writer) commit() error {
-	records := w.state.audit.number
+	records := w.state.audit.Number
 	err := w.inTurn(w.recordEvents, w.revise, w.keepProposals, w.erase, w.keepFingerprint)
 	if err != nil {
 		w.txn.Abort()
 		return w.blame(err)
 	}
-	if w.state.audit.number != records {
+	if w.state.audit.Number != records {
 		w.state.recorded = w.now
 	}
 	for _, f := range w.forgotten {
 		w.charge(f.ids.Len() * tupleWork)
 	}
 	if len(w.forgotten) > 0 {
-		setCounter(w.txn, forgettingsCounter, counter(&w.txn.Reader, forgettingsCounter)+1)
+		spaces.SetCounter(w.txn, spaces.ForgettingsCounter, spaces.Counter(&w.txn.Reader, spaces.ForgettingsCounter)+1)
 	}
 	return w.blame(w.txn.Commit())
 }
@@ -109,7 +111,7 @@ func (w *writer) revise() error {
 	if err := w.recordChange(); err != nil {
 		return err
 	}
-	w.txn.SetValue(metaSpace, stateValue, 0, w.state.encode())
+	w.txn.SetValue(spaces.Meta, spaces.StateValue, 0, w.state.encode())
 	return nil
 }
 
@@ -140,7 +142,7 @@ func (w *writer) checkOrphans() error {
 				w.changes = append(w.changes, deletionOf(found))
 			default:
 				e.Reason, e.Tuple = OrphanedTuple, t.String()
-				e.Message = "the new schema would orphan the stored tuple " + quote(e.Tuple) + ": " + e.Message
+				e.Message = "the new schema would orphan the stored tuple " + syntax.Quote(e.Tuple) + ": " + e.Message
 				return e
 			}
 		}

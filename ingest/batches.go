@@ -5,6 +5,8 @@ import (
 	"iter"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/rosette-index/rosette/ingest/internal/changelog"
 )
 
 const batchSize = 1 << 20
@@ -71,13 +73,13 @@ func (e *Entry) weight() int64 {
 // Pieces returns the entry as ones that each fit in a Kafka record, if it is only
 // a file's loose tuples. A changelog's entry is a transaction, and stays whole.
 func (e *FileEntry) Pieces() []Entry {
-	if e.tupleLines == nil {
+	if !e.lines.Loose() {
 		return []Entry{e.Entry}
 	}
 	pieces, size := []Entry{{Schema: e.Schema}}, len(e.Schema)
 	for _, t := range e.Touch {
 		// Quoting can double a tuple.
-		if size += len(t) + 3; size > maxRecordSize/2 {
+		if size += len(t) + 3; size > changelog.MaxRecordSize/2 {
 			pieces, size = append(pieces, Entry{}), len(t)+3
 		}
 		last := &pieces[len(pieces)-1]

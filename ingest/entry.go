@@ -1,21 +1,21 @@
-// Package ingest turns sources of tuples into ordered transactions.
+// Package ingest turns sources of tuples into ordered transactions. It has three:
+//
+//   - [ReadFile] reads files (internal/formats);
+//   - a [Feed] reads a Kafka topic, which a [Producer] writes (internal/kafka);
+//   - a [Mirror] follows a SpiceDB (internal/spicedb).
+//
+// Files and topics hold each transaction as an [Entry] (internal/changelog).
 package ingest
 
 import (
-	"bytes"
-	"errors"
-	"fmt"
-	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest/internal/changelog"
 )
 
 // MaxEntrySize is the limit on an entry's JSON, in bytes.
-const MaxEntrySize = 60 << 20
+const MaxEntrySize = changelog.MaxEntrySize
 
 // An Entry is one transaction of a changelog. Every field is optional.
 type Entry struct {
@@ -36,65 +36,10 @@ type Entry struct {
 // ParseEntry reads an entry's JSON. A field that is unknown, repeated or in
 // another case is an error, so that a misspelt deletion cannot pass for nothing.
 func ParseEntry(data []byte) (Entry, error) {
-	if len(data) > MaxEntrySize {
-		return Entry{}, fmt.Errorf("the entry has %d bytes, and the limit is %d", len(data), MaxEntrySize)
-	}
-	if data = bytes.TrimSpace(data); len(data) == 0 || data[0] != '{' {
-		return Entry{}, fmt.Errorf("an entry must be a JSON object, and this is %.40q", data)
-	}
-	// The outer field hides the inner one, to tell a zero from an absence.
-	var parsed struct {
-		Entry
-		Sequence *uint64 `json:"sequence"`
-	}
-	if err := json.Unmarshal(data, &parsed, json.RejectUnknownMembers(true)); err != nil {
-		return Entry{}, explainJSON(err)
-	}
-	if parsed.Sequence != nil {
-		if parsed.Entry.Sequence = *parsed.Sequence; *parsed.Sequence == 0 {
-			return Entry{}, errors.New(`"sequence" counts from 1, and cannot be 0`)
-		}
-	}
-	return parsed.Entry, nil
-}
-
-var fieldKinds = map[string]string{
-	"sequence": "a whole number", "time": "a time like 2030-01-31T12:00:00Z",
-	"actor": "a string", "reason": "a string", "schema": "a string",
-	"touch": "a list of strings", "delete": "a list of strings",
-}
-
-func explainJSON(err error) error {
-	if e, ok := errors.AsType[*json.SemanticError](err); ok {
-		field, _, _ := strings.Cut(strings.TrimPrefix(string(e.JSONPointer), "/"), "/")
-		if kind, known := fieldKinds[field]; known {
-			return fmt.Errorf("%q must be %s", field, kind)
-		}
-		return fmt.Errorf("unknown field %.40q: an entry has sequence, time, actor, reason, schema, touch and delete", field)
-	}
-	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		if errors.Is(err, jsontext.ErrDuplicateName) {
-			return fmt.Errorf("field %.40q appears twice", e.JSONPointer.LastToken())
-		}
-		return fmt.Errorf("invalid JSON at byte %d: %w", e.ByteOffset+1, e.Err)
-	}
-	return err
+	e, err := changelog.ParseEntry(data)
+	return Entry(e), err
 }
 
 // Transaction parses the entry's tuples. Its updates are the touches and then
 // the deletions, and an [*index.Error] counts them so.
-func (e *Entry) Transaction() (*index.Transaction, error) {
-	tx := &index.Transaction{Sequence: e.Sequence, Schema: e.Schema, Updates: make([]index.Update, 0, len(e.Touch)+len(e.Delete))}
-	tx.Author = index.Author{Actor: e.Actor, Reason: e.Reason, Stated: e.Time}
-	for op, tuples := range [...][]string{index.Touch: e.Touch, index.Delete: e.Delete} {
-		for _, text := range tuples {
-			tuple, err := index.ParseTuple(text)
-			if refusal, ok := errors.AsType[*index.Error](err); ok {
-				refusal.Update = len(tx.Updates) + 1
-				return nil, refusal
-			}
-			tx.Updates = append(tx.Updates, index.Update{Op: index.Op(op), Tuple: tuple})
-		}
-	}
-	return tx, nil
-}
+func (e *Entry) Transaction() (*index.Transaction, error) { return (*changelog.Entry)(e).Transaction() }

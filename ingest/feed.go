@@ -1,171 +1,40 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"log/slog"
-	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/go-json-experiment/json"
-
-	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/ingest/internal/topic"
-	"github.com/rosette-index/rosette/internal/base/coalesce"
+	"github.com/rosette-index/rosette/ingest/internal/kafka"
 )
-
-// A Sink is where a feed applies what it reads, and keeps its progress.
-//
-// It may also have a method CommitAside(context.Context, *Batch) error, which is like
-// Commit without progress, and during which other tenants' commits can go on. The feed
-// uses that for entries that may take long.
-type Sink interface {
-	// Tenants returns the names of all that have been written.
-	Tenants() []string
-	// View returns a tenant's newest revision.
-	View(tenant string) index.View
-	// Progress returns what Commit last stored, with a version that changes
-	// whenever that does. The transactions of that commit are already visible.
-	Progress() (progress []byte, version uint64)
-	// Commit applies each batch up to its first refusal and, unless there was
-	// one, atomically stores progress. It does nothing and returns ErrChanged
-	// if the stored progress no longer has the version, or a claim no longer holds.
-	Commit(ctx context.Context, batches []*Batch, progress []byte, version uint64) error
-	// Claims says what the sink wants done with the records of each tenant.
-	Claims(ctx context.Context, tenants []string) (map[string]Claim, error)
-}
-
-// ErrChanged means that what a commit was based on is out of date.
-var ErrChanged = errors.New("the tenant or the feed has changed meanwhile")
-
-// A Claim is a sink's interest in a tenant's records.
-type Claim uint8
-
-// The claims.
-const (
-	Ignore Claim = iota // they are another sink's
-	Hold                // they may be wanted later
-	Apply
-)
-
-// A Batch is one tenant's share of a commit.
-type Batch struct {
-	Tenant       string
-	Transactions []*index.Transaction
-
-	// Commit sets these: how many were applied, and why the next was refused.
-	Applied int
-	Refusal *index.Error
-	// Unchecked counts those of the applied that were repeats, and could not be
-	// compared with their originals.
-	Unchecked int
-}
 
 // A Feed keeps a sink's tenants current from a Kafka topic, applying each record
 // exactly once and in order.
-//
-// One pass over the topic serves all tenants. A tenant whose next record cannot
-// be applied yet leaves a bookmark there, and the pass goes on without it. Once
-// it can go on, a second reader takes it from its bookmarks back up to the pass.
-//
-// The cursors commit with the transactions. When one is refused, they commit
-// afterwards, with the halt. A crash in between makes the feed read some records
-// again, which is harmless: each tenant stores its last offset with its data.
-type Feed struct {
-	topic  *topic.Topic // nil if there is none to read
-	sink   Sink
-	logger *slog.Logger
-
-	changing sync.Mutex // held from reading the progress until it is committed
-	decoded  atomic.Pointer[progress]
-	wake     chan struct{}
-	aside    aside
-
-	health    health
-	ends      coalesce.Call[ends]
-	identity  identity
-	records   atomic.Uint64
-	unchecked atomic.Uint64
-}
+type Feed struct{ feed *kafka.Feed }
 
 // NewFeed returns the feed of a sink. With no brokers it reads nothing, and
 // still knows which tenants were fed.
-func NewFeed(k Kafka, sink Sink, logger *slog.Logger) (*Feed, error) {
-	f := &Feed{sink: sink, logger: cmp.Or(logger, slog.Default()), wake: make(chan struct{}, 1)}
-	f.ends.Func, f.ends.Timeout = f.askEnds, 5*time.Second
-	f.health.heartbeats, f.aside.verdicts = k.Heartbeats, map[string]*verdict{}
-	if !k.given() {
-		f.health.fail(errNoKafka)
-		return f, nil
+func NewFeed(k Kafka, sink Sink, logger *slog.Logger) (_ *Feed, err error) {
+	if k.given() {
+		k.shared, err = k.client()
 	}
-	var err error
-	f.topic, err = k.client()
-	return f, err
+	return &Feed{kafka.NewFeed(k.shared, k.Heartbeats, innerSink{sink}, commitAsideOf(sink), logger)}, err
 }
 
 // Run reads the topic until ctx ends, through any failure. Of all the replicas
 // of a sink, only the one that can commit should run its feed.
-func (f *Feed) Run(ctx context.Context) {
-	if f.topic == nil {
-		return
-	}
-	defer f.topic.Disconnect()
-	defer f.aside.running.Wait()
-	const shortest, longest = 50 * time.Millisecond, time.Second
-	f.health.start()
-	for pause := shortest; ; pause = min(2*pause, longest) {
-		began := time.Now()
-		err := f.runSession(ctx)
-		if ctx.Err() != nil {
-			f.health.fail(errStopped)
-			return
-		}
-		if time.Since(began) > longest {
-			pause = shortest
-		}
-		if err == nil {
-			continue
-		}
-		if f.health.fail(err) {
-			f.logger.Error("the feed has stopped reading", "topic", f.topic.Name, "error", err)
-		}
-		select {
-		case <-ctx.Done():
-		case <-f.wake:
-		case <-time.After(pause):
-		}
-	}
-}
+func (f *Feed) Run(ctx context.Context) { f.feed.Run(ctx) }
 
-func (f *Feed) nudge() {
-	select {
-	case f.wake <- struct{}{}:
-	default:
-	}
-}
+// Place returns where the feed is in the topic, for [Feed.Begin] by another.
+func (f *Feed) Place() ([]byte, error) { return f.feed.Place() }
 
-// commit stores p, which is a changed clone, together with any batches.
-func (f *Feed) commit(ctx context.Context, p *progress, batches ...*Batch) error {
-	encoded, err := json.Marshal(p, json.Deterministic(true))
-	if err != nil {
-		return err
-	}
-	return f.sink.Commit(ctx, batches, encoded, p.version)
-}
+// Begin has a feed that has never read anything start from another's place.
+func (f *Feed) Begin(ctx context.Context, place []byte) error { return f.feed.Begin(ctx, place) }
 
-// change gives fn a clone of the progress, which fn may change and commit.
-func (f *Feed) change(fn func(*progress) error) error {
-	f.changing.Lock()
-	defer f.changing.Unlock()
-	p, err := f.progress()
-	if err != nil {
-		return err
-	}
-	return fn(p.clone())
-}
+// Handoff returns a tenant's place in the topic, for [Feed.Adopt] by the feed of
+// another sink. It must be taken before the copy of the tenant that goes with it.
+func (f *Feed) Handoff(tenant string) ([]byte, error) { return f.feed.Handoff(tenant) }
 
-func (f *Feed) logHalt(tenant string, h *Halt) {
-	f.logger.Error("a tenant is halted", "tenant", tenant, "at", h.Position().String(), "kind", string(h.Kind), "cause", h.Cause)
+// Adopt has a tenant that the sink claims to [Hold] read on from where another feed left it.
+func (f *Feed) Adopt(ctx context.Context, tenant string, handoff []byte) error {
+	return f.feed.Adopt(ctx, tenant, handoff)
 }

@@ -127,7 +127,7 @@ func (r *rig) wantDocs(tenant, want string) {
 }
 
 func (r *rig) revision(tenant string) uint64 {
-	v, lease, err := r.node.Cluster.View(context.Background(), tenant, cluster.Bound{Kind: cluster.FullyConsistent})
+	v, lease, err := r.node.Cluster.Router.View(context.Background(), tenant, cluster.Bound{Kind: cluster.FullyConsistent})
 	check(r.t, err)
 	lease.Release()
 	return v.Version().Revision

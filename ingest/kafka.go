@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/segmentio/kafka-go/sasl"
@@ -12,7 +11,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl/scram"
 	"golang.org/x/oauth2/clientcredentials"
 
-	"github.com/rosette-index/rosette/ingest/internal/topic"
+	"github.com/rosette-index/rosette/ingest/internal/kafka/topic"
 )
 
 // Kafka says where a changelog's topic is, and how to reach it.
@@ -102,25 +101,4 @@ func (k Kafka) bearer() (sasl.Mechanism, error) {
 	}
 	client := &clientcredentials.Config{TokenURL: o.TokenURL, ClientID: k.Username, ClientSecret: k.Password, Scopes: o.Scopes}
 	return topic.NewBearer(o.TokenFile, client, o.Extensions)
-}
-
-// A Position is the partition and offset of a record.
-type Position struct {
-	Partition int32
-	Offset    int64
-}
-
-// String returns the position as a bound, such as kafka:3:1007.
-func (p Position) String() string { return topic.Position(p).String() }
-
-// ParsePosition reads what [Position.String] writes.
-func ParsePosition(text string) (Position, error) {
-	rest, ok := strings.CutPrefix(text, "kafka:")
-	first, second, _ := strings.Cut(rest, ":")
-	partition, partitionErr := strconv.ParseUint(first, 10, 31)
-	offset, offsetErr := strconv.ParseUint(second, 10, 62)
-	if !ok || partitionErr != nil || offsetErr != nil {
-		return Position{}, fmt.Errorf("the position %.40q is not of the form kafka:PARTITION:OFFSET", text)
-	}
-	return Position{int32(partition), int64(offset)}, nil
 }

@@ -2,18 +2,13 @@ package ingest
 
 import (
 	"context"
-	"crypto/rand"
-	"errors"
-	"fmt"
 	"log/slog"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/wire/token"
+	"github.com/rosette-index/rosette/ingest/internal/spicedb"
 )
 
 // A Mirror keeps one tenant equal to a server that speaks SpiceDB's API.
@@ -37,123 +32,33 @@ type Mirror struct {
 	// now, and that the upstream has answered throughout, so it cannot have failed over.
 	InTouch bool
 
-	differs   atomic.Bool                             // from when Compare finds so until the repair
-	interrupt atomic.Pointer[context.CancelCauseFunc] // ends the present Watch
-	silences  int                                     // Watches given up since the last step
+	memory spicedb.Memory
 }
 
-// A tenant's Feed.Upstream takes one of three forms:
-//
-//	copying RANDOM   partway between two tokens
-//	TOKEN            said to be at the token, and not to be believed until it is compared
-//	TOKEN\n          at the token
-//
-// The first release could restore revoked tuples. It writes only the first two forms,
-// so whatever it has written to loses the mark: in a backup, or while one of its nodes
-// leads during an upgrade. The mark is a line end because base64 passes over those.
-// That release's nodes, and the upstream that they hand it to, read the same token.
-const (
-	copying = "copying "
-	trusted = "\n"
-)
+func (m *Mirror) inner() *spicedb.Mirror {
+	return &spicedb.Mirror{Memory: &m.memory, Settings: spicedb.Settings{
+		Upstream: m.Upstream, View: m.View, Apply: m.Apply, Logger: m.Logger, Compared: m.Compared, Patience: m.Patience,
+	}}
+}
 
-// partway returns the first form. Each transaction needs its own, so that one that
-// comes late from an earlier attempt cannot slip in behind the next attempt's view.
-func partway() string { return copying + rand.Text() }
+// Run follows the upstream, after copying or repairing the tenant if need be, until
+// something fails. It can be run again at once.
+func (m *Mirror) Run(ctx context.Context) error { return m.inner().Run(ctx, m.InTouch) }
+
+// Compare checks the tenant's schema and tuples against the upstream's at one token,
+// at a bounded rate and in bounded memory. It is meant to be called while Run follows
+// the upstream, and does not hold that up.
+//
+// At the first difference it has Run stop the tenant from answering, and repair it.
+// It returns an error only if it could not tell, as when the tenant is being copied.
+func (m *Mirror) Compare(ctx context.Context) error { return m.inner().Compare(ctx) }
 
 // Mirrored returns the upstream's token that a view is exactly at. It is empty if
 // the tenant mirrors nothing, is in the middle of a copy, or must be compared with
 // the upstream before it is believed.
-func Mirrored(v index.View) string {
-	if at, ok := strings.CutSuffix(v.Feed().Upstream, trusted); ok {
-		return at
-	}
-	return ""
-}
+func Mirrored(v index.View) string { return spicedb.Mirrored(v) }
 
-var (
-	errLost    = errors.New("the tenant must be copied again") // changes cannot take it on from its token
-	errDiffers = errors.New("the tenant differs from the upstream")
-)
-
-// Run follows the upstream, after copying or repairing the tenant if need be, until
-// something fails. It can be run again at once.
-func (m *Mirror) Run(ctx context.Context) error {
-	if v := m.View(); v.Feed().Upstream == "" && (v.Size() > 0 || v.Feed().Source != 0) {
-		return errors.New("the tenant has tuples of its own, which a copy would delete: follow into another tenant, or delete this one")
-	}
-	for copied := false; ; {
-		cause := m.resume(ctx, m.InTouch || copied)
-		if errors.Is(cause, errDiffers) {
-			continue
-		} else if !errors.Is(cause, errLost) {
-			return cause
-		}
-		// A copy can read for long before it writes, or can fail.
-		if stored := m.View().Feed().Upstream; stored != "" && !strings.HasPrefix(stored, copying) {
-			if err := m.restate(ctx, stored, partway()); err != nil {
-				return err
-			}
-			if e, ok := errors.AsType[*index.Error](cause); ok && e.Tuple != "" { // logs name no ids
-				m.Logger.Warn("copying the upstream again", "cause", "it sent a tuple that cannot be stored")
-			} else {
-				m.Logger.Warn("copying the upstream again", "cause", cause)
-			}
-		}
-		if copied {
-			return cause
-		}
-		if err := m.copy(ctx); err != nil {
-			return fmt.Errorf("copy: %w", err)
-		}
-		m.Logger.Info("copied the upstream", "tuples", m.View().Size())
-		copied = true
-	}
-}
-
-// resume follows the upstream from the tenant's token.
-func (m *Mirror) resume(ctx context.Context, inTouch bool) error {
-	stored := m.View().Feed().Upstream
-	if stored == "" || strings.HasPrefix(stored, copying) {
-		return fmt.Errorf("%w: it is not at any token", errLost)
-	}
-	at, believed := strings.CutSuffix(stored, trusted)
-	if believed && m.differs.Load() {
-		// No replica may answer from it any more, whatever becomes of this one.
-		if err := m.restate(ctx, stored, at); err != nil {
-			return err
-		}
-		believed = false
-	}
-	if err := m.reach(ctx, at); err != nil {
-		return err
-	}
-	// PostgreSQL may have failed over to a standby that lacked some commits, and given
-	// their ids to others. The same token then names other tuples, and nothing shows it.
-	if believed && !inTouch && token.ReadRevision(at).Form == token.Snapshot {
-		if err := m.restate(ctx, stored, at); err != nil {
-			return err
-		}
-		believed = false
-	}
-	if !believed {
-		if err := m.repair(ctx, at); err != nil {
-			return fmt.Errorf("compare: %w", err)
-		}
-	}
-	return m.follow(ctx, at)
-}
-
-// restate changes only where the tenant claims to be.
-func (m *Mirror) restate(ctx context.Context, stored, claim string) error {
-	return m.Apply(ctx, &index.Transaction{Origin: index.Origin{After: stored, Upstream: claim}})
-}
-
-// lostIfUnfit makes a refusal of the upstream's changes a reason to copy it. One that
-// only says that another attempt got in first is none.
-func lostIfUnfit(err error) error {
-	if e, ok := errors.AsType[*index.Error](err); ok && e.Reason != index.MirroredTenant {
-		return fmt.Errorf("%w: %w", errLost, err)
-	}
-	return err
+// Head returns the token of all that an upstream has acknowledged.
+func Head(ctx context.Context, upstream grpc.ClientConnInterface) (string, error) {
+	return spicedb.Head(ctx, upstream)
 }

@@ -64,11 +64,11 @@ func (n followingNode) awaitEve(want bool, meanwhile func()) (token string) {
 
 // writeAsTheFirstRelease leaves a tenant as that release's mirror does: at a bare token.
 func (n followingNode) writeAsTheFirstRelease(token string, tx index.Transaction) {
-	v, lease, err := n.node.Cluster.View(n.t.Context(), index.DefaultTenant, cluster.Bound{})
+	v, lease, err := n.node.Cluster.Router.View(n.t.Context(), index.DefaultTenant, cluster.Bound{})
 	check(n.t, err)
 	lease.Release()
 	tx.Origin = index.Origin{After: v.Feed().Upstream, Upstream: token}
-	_, err = n.node.Cluster.Write(n.t.Context(), index.DefaultTenant, 0, &tx)
+	_, err = n.node.Cluster.Router.Write(n.t.Context(), index.DefaultTenant, 0, &tx)
 	check(n.t, err)
 }
 
@@ -79,7 +79,7 @@ func TestAStalledFollowerAnswersOnlyExactSnapshots(t *testing.T) {
 	own := n.awaitEve(true, func() {})
 
 	u.write("-doc:a#viewer@user:eve") // which Watch does not send
-	nodetest.Eventually(t, func() error { return unless(!n.node.Cluster.KeepsUp(), "the node is not stale") })
+	nodetest.Eventually(t, func() error { return unless(!n.node.Cluster.Follower.KeepsUp(), "the node is not stale") })
 	n.Want("doc:a#view@user:eve", zed.AtLeast(granted), index.Denied)
 	n.Want("doc:a#view@user:eve", nil, index.Denied)
 	_, err := n.Ask("doc:a#view@user:eve", zed.AtLeast(own))
@@ -179,7 +179,7 @@ func TestAnUpstreamThatCannotBeFollowedSafelyIsRefused(t *testing.T) {
 				nodetest.WantStatus(t, err, codes.Unavailable, test.mention)
 				n.Want("doc:a#view@user:ann", nil, index.Allowed) // by the upstream
 				n.Want("doc:a#view@user:eve", zed.AtLeast(at), index.Denied)
-				v, lease, err := n.node.Cluster.View(t.Context(), index.DefaultTenant, cluster.Bound{})
+				v, lease, err := n.node.Cluster.Router.View(t.Context(), index.DefaultTenant, cluster.Bound{})
 				if lease.Release(); err != nil || ingest.Mirrored(v) != "" {
 					t.Errorf("the tenant claims to be at %q: %v", ingest.Mirrored(v), err)
 				}

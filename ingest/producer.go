@@ -12,12 +12,9 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/ingest/internal/topic"
+	"github.com/rosette-index/rosette/ingest/internal/changelog"
+	"github.com/rosette-index/rosette/ingest/internal/kafka/topic"
 )
-
-// maxRecordSize is the most that Kafka takes in one write unless it is set to
-// take more, less room for the write's framing.
-const maxRecordSize = 1_000_000
 
 // codecs are in the order of their numbers in Kafka's protocol.
 var codecs = []string{"none", "gzip", "snappy", "lz4", "zstd"}
@@ -64,7 +61,7 @@ func (p *Producer) Publish(ctx context.Context, tenant string, entries ...Entry)
 	for len(values) > 0 {
 		const framing = 32
 		n, size := 1, len(values[0])
-		for ; n < len(values) && size+len(values[n])+n*(framing+len(tenant)) < maxRecordSize; n++ {
+		for ; n < len(values) && size+len(values[n])+n*(framing+len(tenant)) < changelog.MaxRecordSize; n++ {
 			size += len(values[n])
 		}
 		last, err := p.topic.Produce(ctx, []byte(tenant), values[:n], p.codec, repeatable)

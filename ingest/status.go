@@ -1,9 +1,10 @@
 package ingest
 
 import (
-	"maps"
-	"slices"
 	"time"
+
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest/internal/kafka"
 )
 
 // Status is where a feed stands.
@@ -30,49 +31,44 @@ type BacklogStatus struct {
 	Synced time.Time
 }
 
-// Status returns where the feed stands. Its topic is empty if it has none.
-func (f *Feed) Status() (Status, error) {
-	p, err := f.progress()
-	if err != nil {
-		return Status{}, err
-	}
-	s := Status{Topic: p.Topic, Fault: f.Fault(), Synced: f.health.syncedAt(), Applied: f.records.Load()}
-	s.Unchecked, s.Warnings = f.unchecked.Load(), f.health.warnings(time.Now())
-	if s.Halted = isLoss(s.Fault); f.topic != nil {
-		s.Topic = f.topic.Name
-	}
-	for i, c := range p.Cursors {
-		s.Partitions = append(s.Partitions, PartitionStatus{c.Next, max(c.Next, f.health.end(i))})
-	}
-	for _, tenant := range slices.Sorted(maps.Keys(p.Backlogs)) {
-		b := p.Backlogs[tenant]
-		status := BacklogStatus{Tenant: tenant, Halt: b.Halt, Synced: f.Synced(tenant)}
-		for _, partition := range p.behind(b) {
-			status.Lag += p.Cursors[partition].Next - b.Bookmarks[partition].Offset
-		}
-		if status.Lag > 0 || b.Halt != nil {
-			s.Backlogs = append(s.Backlogs, status)
-		}
-	}
-	return s, nil
+// An Outage says that, Age ago, a feed had all that the topic held but for some partitions.
+type Outage struct {
+	Partitions []int32
+	Age        time.Duration
 }
 
-// Advice says what an operator can do about a halt.
-func (h *Halt) Advice() string {
-	switch h.Kind {
-	case HaltRefused:
-		return "Change the schema and retry, or skip the record."
-	case HaltGap:
-		return "Retry with the missing entries (--with FILE), or skip to go on without them. A tenant whose past has expired needs an import and a start."
-	case HaltReused:
-		return "The source gave one number to two transactions, as after a failover. Reload the tenant from its store of record: rosette ingest reload."
-	case HaltUnordered:
-		return "Skip the record if it is a stray. If the tenant has moved to this partition for good, start it again."
-	case HaltExpired:
-		return "Bring the tenant up to date from its store of record and start it again, or skip to go on without what has expired."
-	case HaltLost:
-		return "Retry with the entries that it lacks (--with FILE), or skip if it lacks none."
-	default:
-		return "Skip the record, with a corrected copy of it if there is one (--with FILE)."
-	}
+// Status returns where the feed stands. Its topic is empty if it has none.
+func (f *Feed) Status() (Status, error) {
+	s, err := f.feed.Status()
+	partitions := convert(s.Partitions, func(p kafka.PartitionStatus) PartitionStatus { return PartitionStatus(p) })
+	backlogs := convert(s.Backlogs, func(b kafka.BacklogStatus) BacklogStatus {
+		return BacklogStatus{b.Tenant, haltOf(b.Halt), b.Lag, b.Synced}
+	})
+	return Status{s.Topic, s.Fault, s.Halted, s.Synced, s.Applied, partitions, backlogs, s.Unchecked, s.Warnings}, err
+}
+
+// Feeds reports whether the topic is a tenant's writer, or is trying to become it.
+func (f *Feed) Feeds(tenant string, v index.View) bool { return f.feed.Feeds(tenant, v) }
+
+// Halted returns an error that explains why a tenant cannot advance by itself, or nil.
+func (f *Feed) Halted(tenant string) error { return f.feed.Halted(tenant) }
+
+// Fault returns why the feed is not reading every partition, or nil.
+func (f *Feed) Fault() error { return f.feed.Fault() }
+
+// Starting reports whether the feed is running, and is yet to succeed or to fail.
+func (f *Feed) Starting() bool { return f.feed.Starting() }
+
+// Synced returns the latest time at which a tenant is known to have had all its records, or zero.
+func (f *Feed) Synced(tenant string) time.Time { return f.feed.Synced(tenant) }
+
+// Outage returns what Synced of no tenant leaves unsaid, or nil.
+func (f *Feed) Outage() *Outage { return (*Outage)(f.feed.Outage()) }
+
+// Observe tells the feed of a replica that does not run it how far the running one had got.
+func (f *Feed) Observe(synced time.Time) { f.feed.Observe(synced) }
+
+// ObserveOutage is like Observe, for an outage that was asked for at some time.
+func (f *Feed) ObserveOutage(o *Outage, asked time.Time) {
+	f.feed.ObserveOutage((*kafka.Outage)(o), asked)
 }

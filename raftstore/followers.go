@@ -26,7 +26,7 @@ type standing struct {
 	needs      uint64    // the entry from which it will go on
 }
 
-func (fs *followers) note(id raft.ServerID, term uint64, change func(*standing)) {
+func (fs *followers) update(id raft.ServerID, term uint64, change func(*standing)) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	if term < fs.term {

@@ -51,7 +51,7 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 		part.LeaderCommitIndex = min(request.LeaderCommitIndex, end)
 		asked := time.Now()
 		err := t.NetworkTransport.AppendEntries(id, target, &part, response)
-		t.shard.followers.note(id, part.Term, func(f *standing) { f.appended(asked, &part, response, err) })
+		t.shard.followers.update(id, part.Term, func(f *standing) { f.appended(asked, &part, response, err) })
 		if err != nil || !response.Success {
 			return err
 		}
@@ -77,7 +77,7 @@ func leading(entries []*raft.Log, size int) []*raft.Log {
 
 func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
 	followers := &t.shard.followers
-	followers.note(id, request.Term, func(f *standing) { f.installing, f.needs = true, request.LastLogIndex })
-	defer followers.note(id, request.Term, func(f *standing) { f.installing = false })
+	followers.update(id, request.Term, func(f *standing) { f.installing, f.needs = true, request.LastLogIndex })
+	defer followers.update(id, request.Term, func(f *standing) { f.installing = false })
 	return t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
 }

@@ -43,7 +43,7 @@ passes through that anchor, and you --vouch for each erasure since. Otherwise it
 	return auditClient(c, func(ctx context.Context, cl *client, _ []string) error {
 		err := a.run(ctx, cl)
 		if breach, ok := errors.AsType[*audit.Breach](err); ok && a.previous != "" {
-			cl.note("FAILED: %s", plain(breach.Message))
+			cl.remark("FAILED: %s", plain(breach.Message))
 			return errNo
 		}
 		return err
@@ -70,7 +70,7 @@ func (a *anchoring) run(ctx context.Context, cl *client) error {
 	key, err := audit.ReadKey(*a.signingKey)
 	if errors.Is(err, fs.ErrNotExist) {
 		key, err = audit.MakeKey(*a.signingKey)
-		cl.note("making a signing key in %s", *a.signingKey)
+		cl.remark("making a signing key in %s", *a.signingKey)
 	}
 	if err != nil {
 		return err
@@ -98,8 +98,8 @@ func (a *anchoring) readPrevious(tenant string) (*audit.Anchor, error) {
 func (a *anchoring) vouch(cl *client, erasures []audit.Erasure) error {
 	if a.previous == "" {
 		if len(erasures) > 0 {
-			cl.note("This anchor vouches for %s. With --previous, you would be asked about each new one.", count(len(erasures), "erasure", "erasures"))
-			listErasures(cl.notes, erasures)
+			cl.remark("This anchor vouches for %s. With --previous, you would be asked about each new one.", count(len(erasures), "erasure", "erasures"))
+			listErasures(cl.remarks, erasures)
 		}
 		return nil
 	}
@@ -117,9 +117,9 @@ func (a *anchoring) vouch(cl *client, erasures []audit.Erasure) error {
 	if len(left) == 0 {
 		return nil
 	}
-	cl.note("No anchor was made, since nobody has vouched for %s:", count(len(left), "erasure", "erasures"))
-	listErasures(cl.notes, left)
-	cl.note("If your own records show that each was asked for, give --vouch %s", recordsOf(erasures))
+	cl.remark("No anchor was made, since nobody has vouched for %s:", count(len(left), "erasure", "erasures"))
+	listErasures(cl.remarks, left)
+	cl.remark("If your own records show that each was asked for, give --vouch %s", recordsOf(erasures))
 	return errNo
 }
 
@@ -135,7 +135,7 @@ func listErasures(w io.Writer, erasures []audit.Erasure) {
 		author := describeAuthor(&rosettev1.Author{Key: e.Key, Address: e.Address, Actor: e.Actor, Reason: e.Reason})
 		fmt.Fprintf(&b, "  record %d, at %s%s\n", e.Record, e.Time.UTC().Format(time.RFC3339), strings.ReplaceAll(author, "\n ", ";"))
 	}
-	_, _ = io.WriteString(w, b.String()) // as for any note
+	_, _ = io.WriteString(w, b.String()) // as for any remark
 }
 
 func recordsOf(erasures []audit.Erasure) string {

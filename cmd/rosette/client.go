@@ -24,9 +24,9 @@ import (
 // A client is what the commands that call a node share.
 type client struct {
 	*remote.Conn
-	out    *bufio.Writer
-	notes  io.Writer // standard error
-	asJSON bool
+	out     *bufio.Writer
+	remarks io.Writer // standard error
+	asJSON  bool
 
 	at, atLeast string
 }
@@ -74,7 +74,7 @@ func clientCommand(c *cobra.Command, run func(context.Context, *client, []string
 			ctx, cancel = context.WithTimeout(ctx, timeout)
 			defer cancel()
 		}
-		cl.out, cl.notes = bufio.NewWriter(c.OutOrStdout()), c.ErrOrStderr()
+		cl.out, cl.remarks = bufio.NewWriter(c.OutOrStdout()), c.ErrOrStderr()
 		err = run(ctx, cl, args)
 		return cmp.Or(cl.out.Flush(), err, cl.Close())
 	}

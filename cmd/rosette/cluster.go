@@ -192,6 +192,6 @@ func warnOfFewVoters(ctx context.Context, cl *client) {
 	r, err := cl.Cluster.GetStatus(ctx, &rosettev1.GetStatusRequest{})
 	left := slices.DeleteFunc(r.GetNodes(), func(n *rosettev1.Node) bool { return n.Query || n.Draining })
 	if err == nil && len(left) < 3 {
-		cl.note("warning: with %s left to hold the shards, the cluster cannot lose one", count(len(left), "node", "nodes"))
+		cl.remark("warning: with %s left to hold the shards, the cluster cannot lose one", count(len(left), "node", "nodes"))
 	}
 }

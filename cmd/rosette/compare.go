@@ -38,7 +38,7 @@ follows that SpiceDB, both answer at one revision. Exits with 1 if they differ.`
 		if err = errors.Join(err, conn.Close()); err != nil {
 			return err
 		} else if !r.Pinned {
-			cl.note("the tenant does not follow %s, so a write to one side can show as a difference", other.Endpoint)
+			cl.remark("the tenant does not follow %s, so a write to one side can show as a difference", other.Endpoint)
 		}
 		var text string
 		for _, d := range r.Differences {

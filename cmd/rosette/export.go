@@ -33,9 +33,9 @@ func runExport(ctx context.Context, cl *client, _ []string) error {
 			return err
 		}
 	}
-	cl.note("exported %s at seq:%d, token %s", count(tuples, "tuple", "tuples"), last.GetSequence(), last.GetToken())
+	cl.remark("exported %s at seq:%d, token %s", count(tuples, "tuple", "tuples"), last.GetSequence(), last.GetToken())
 	if next := last.GetNext(); len(next) > 0 {
-		cl.note("to feed a copy from there: rosette ingest start --sequence %d --from %s", last.GetSequence(), strings.Join(next, ","))
+		cl.remark("to feed a copy from there: rosette ingest start --sequence %d --from %s", last.GetSequence(), strings.Join(next, ","))
 	}
 	return nil
 }

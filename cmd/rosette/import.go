@@ -34,7 +34,7 @@ func (cl *client) warnOfSchemas(entries iter.Seq2[*ingest.FileEntry, error]) ite
 		for e, err := range entries {
 			if err == nil && e.Schema != "" {
 				for _, warning := range schemaWarnings(e) {
-					cl.note("%s", warning)
+					cl.remark("%s", warning)
 				}
 			}
 			if !yield(e, err) {
@@ -59,7 +59,7 @@ func runImport(ctx context.Context, cl *client, names []string) error {
 	}
 	if err != nil {
 		if done.Applied > 0 {
-			cl.note("%s before the error", summary)
+			cl.remark("%s before the error", summary)
 		}
 		return err
 	}

@@ -42,7 +42,7 @@ func keyCreateCommand() *cobra.Command {
 		}
 		r, err := cl.Keys.CreateKey(ctx, &rosettev1.CreateKeyRequest{Role: rosettev1.Role(number), Note: note})
 		if err == nil && !cl.asJSON {
-			cl.note("made key %s for tenant %s; it will not be shown again", r.Key.GetId(), r.Key.GetTenant())
+			cl.remark("made key %s for tenant %s; it will not be shown again", r.Key.GetId(), r.Key.GetTenant())
 		}
 		return cl.report(r, err, "%s", r.GetSecret())
 	})

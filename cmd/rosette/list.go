@@ -52,7 +52,7 @@ func (l *lister) run(cl *client, fetch func(*rosettev1.Page) (listPage, error)) 
 		} else if l.count {
 			c := r.GetCount()
 			if cl.print(map[string]uint64{"allowed": c.GetAllowed(), "conditional": c.GetConditional()}, fmt.Sprint(c.GetAllowed())); c.GetConditional() > 0 && !cl.asJSON {
-				cl.note("and %d conditional", c.GetConditional())
+				cl.remark("and %d conditional", c.GetConditional())
 			}
 			return nil
 		}
@@ -109,7 +109,7 @@ With TYPE#RELATION, it lists usersets.
 				Context: l.given.values, Consistency: cl.consistency(), Page: page, Count: l.count,
 			})
 			if w := r.GetWildcard(); w != nil && l.count {
-				cl.note("a wildcard gives access to others too")
+				cl.remark("a wildcard gives access to others too")
 			} else if w != nil {
 				if w.Access == rosettev1.Access_ACCESS_CONDITIONAL && w.Missing == nil {
 					w.Missing = r.Missing // from a node of the first release
@@ -129,6 +129,6 @@ func (cl *client) printMatch(a answer) {
 	if a.Access == index.Allowed.String() || cl.asJSON {
 		cl.print(a, text)
 	} else {
-		cl.note("conditional on %s: %s", strings.Join(a.Missing, ", "), text)
+		cl.remark("conditional on %s: %s", strings.Join(a.Missing, ", "), text)
 	}
 }

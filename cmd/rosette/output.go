@@ -36,9 +36,9 @@ func (cl *client) report(response proto.Message, err error, format string, args 
 	return err
 }
 
-// note tells the person, and not the program reading the output, something.
-func (cl *client) note(format string, args ...any) {
-	_, _ = fmt.Fprintf(cl.notes, format+"\n", args...)
+// remark tells the person, and not the program reading the output, something.
+func (cl *client) remark(format string, args ...any) {
+	_, _ = fmt.Fprintf(cl.remarks, format+"\n", args...)
 }
 
 func printJSON(w io.Writer, value any) error {

@@ -72,7 +72,7 @@ func checkCommand() *cobra.Command {
 		access, missing := accessOf(r.Decision.GetAccess()), r.Decision.GetMissing()
 		cl.print(answer{Access: access.String(), Missing: missing, Token: r.Revision.GetToken()}, access.String())
 		if access == index.Conditional && !cl.asJSON {
-			cl.note("it depends on %s: see --context", strings.Join(missing, ", "))
+			cl.remark("it depends on %s: see --context", strings.Join(missing, ", "))
 		}
 		return exit(access)
 	})

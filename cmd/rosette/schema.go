@@ -89,7 +89,7 @@ func publishCommand() *cobra.Command {
 			return err
 		}
 		for _, w := range index.SchemaWarnings(entry.Schema) {
-			cl.note("line %d: warning: %s", w.Line, w.Message)
+			cl.remark("line %d: warning: %s", w.Line, w.Message)
 		}
 		r, err := cl.Versions.PublishVersion(ctx, &rosettev1.PublishVersionRequest{Text: entry.Schema, Note: *note})
 		return cl.report(r, err, "version %d", r.GetVersion())

@@ -14,6 +14,8 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/clock"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/wire/certs"
@@ -71,7 +73,7 @@ func serveCommand() *cobra.Command {
 	f.Var((*byteSize)(&s.DiskReserve), "disk-reserve", "refuse writes when the disk has less than this free")
 	f.DurationVar(&s.History, "history", index.DefaultHistory, "how long old revisions stay readable")
 	f.DurationVar(&s.MaxStaleness, "max-staleness", cluster.DefaultMaxStaleness, "how long a replica or a feed may be out of touch and still answer")
-	f.DurationVar(&s.MaxClockSkew, "max-clock-skew", cluster.DefaultMaxClockSkew, "how far this node's clock may be from its peers' before it stops answering")
+	f.DurationVar(&s.MaxClockSkew, "max-clock-skew", clock.DefaultMaxSkew, "how far this node's clock may be from its peers' before it stops answering")
 	f.DurationVar(&s.DecisionTTL, "decision-ttl", 5*time.Second, "the longest that callers are told to cache an answer")
 	f.IntVar(&s.MaxRequests, "max-requests", service.DefaultMaxRequests, "requests in progress past which more are shed; one tenant may have half")
 	f.DurationVar(&s.MaxReadTime, "max-read-time", service.DefaultMaxReadTime, "how long a read may work on its answer, or on the next result of a stream")
@@ -163,7 +165,7 @@ func (s *serveFlags) readSeeds() error {
 		if _, _, err := net.SplitHostPort(address); err != nil || cluster.CheckNodeID(id) != nil || seen[id] {
 			return fmt.Errorf("--initial-cluster: %q is not a new node's id=host:port", text)
 		}
-		seen[id], s.Initial = true, append(s.Initial, cluster.Seed{ID: id, Address: address})
+		seen[id], s.Initial = true, append(s.Initial, catalog.Seed{ID: id, Address: address})
 		if id == s.ID {
 			s.Listen = cmp.Or(s.Listen, address)
 		}

@@ -38,7 +38,7 @@ func runShadowReport(ctx context.Context, cl *client, _ []string) error {
 	}
 	cl.line("version %d, on %g%% of checks since %s", r.Shadow.Version, 100*r.Shadow.Rate, moment(r.Shadow.Started))
 	if len(r.SilentNodes) > 0 {
-		cl.note("warning: this lacks the findings of %s", strings.Join(r.SilentNodes, ", "))
+		cl.remark("warning: this lacks the findings of %s", strings.Join(r.SilentNodes, ", "))
 	}
 	t := cl.table("TENANT", "PERMISSION", "CHECKS", "NEW ALLOWS", "NEW DENIALS", "ERRORS", "EXAMPLE")
 	for _, f := range r.Findings {

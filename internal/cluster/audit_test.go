@@ -9,6 +9,8 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/rollout"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -30,25 +32,25 @@ func (f *fleet) wantLog(via, tenant string, kinds ...string) []*rosettev1.AuditR
 func TestTheLogAndTheRolloutMoveAndAreBackedUp(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 1, cluster.Config{Shards: 2})
-	n := f.nodes["n1"].Cluster
+	n := f.nodes["n1"]
 	f.create("n1", "acme", 1)
-	key, _, err := n.CreateKey(f.context(), "acme", cluster.Reader, "", index.Author{Key: "root"})
+	key, _, err := n.Keys.Create(f.context(), "acme", catalog.Reader, "", index.Author{Key: "root"})
 	check(t, err)
-	_, err = n.Publish(f.context(), nodetest.DocSchema, "first")
+	_, err = n.Schemas.Publish(f.context(), nodetest.DocSchema, "first")
 	check(t, err)
-	check(t, n.SetDefaultSchema(f.context(), 1))
+	check(t, n.Schemas.SetDefault(f.context(), 1))
 	_, err = f.at("n1", "acme").Tenants.MoveTenant(f.context(), &rosettev1.MoveTenantRequest{Name: "acme", Placement: &rosettev1.Placement{Shard: 2}})
 	check(t, err)
 	f.wantLog("n1", "acme", "change", "change", "key")
 	var backup bytes.Buffer
-	_, err = n.Backup(f.context(), &backup, false)
+	_, err = n.Backups.Write(f.context(), &backup, false)
 	check(t, err)
 
 	restored := newFleet(t, 1, cluster.Config{})
-	n = restored.nodes["n1"].Cluster
-	_, err = n.Restore(f.context(), &backup)
+	n = restored.nodes["n1"]
+	_, err = n.Backups.Restore(f.context(), &backup)
 	check(t, err)
-	check(t, n.RevokeKey(f.context(), "", key.ID, index.Author{Key: "root"}))
+	check(t, n.Keys.Revoke(f.context(), "", key.ID, index.Author{Key: "root"}))
 	log := restored.wantLog("n1", "acme", "change", "change", "key", "change", "key")
 	if log[1].Items[0].Subject != "user:ann" || log[3].Detail != "restored from a backup" || log[4].Detail != "revoked reader key "+key.ID {
 		t.Errorf("the log is %v", log)
@@ -81,12 +83,12 @@ func TestAShadowReportsFromEveryNode(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 1, cluster.Config{})
 	f.join("q1", "n1", true)
-	n := f.nodes["n1"].Cluster
+	n := f.nodes["n1"]
 	f.create("n1", "acme", 1)
 	token := zed.AtLeast(f.write("n1", "acme", "doc:b#banned@user:ann\ndoc:c#banned@user:bob"))
-	_, err := n.Publish(f.context(), nodetest.DocSchema[:len(nodetest.DocSchema)-len("viewer - banned\n}")]+"banned\n}", "")
+	_, err := n.Schemas.Publish(f.context(), nodetest.DocSchema[:len(nodetest.DocSchema)-len("viewer - banned\n}")]+"banned\n}", "")
 	check(t, err)
-	check(t, n.SetShadow(f.context(), &cluster.Shadow{Version: 1, Rate: 1}))
+	check(t, n.Schemas.SetShadow(f.context(), &catalog.Shadow{Version: 1, Rate: 1}))
 	for id := range f.nodes {
 		c := f.at(id, "acme")
 		c.Want(viewA, token, allowed)
@@ -95,7 +97,7 @@ func TestAShadowReportsFromEveryNode(t *testing.T) {
 		c.Want("doc:c#view@user:ann", token, denied)
 	}
 	eventually(t, func() error {
-		_, found, silent, err := n.ShadowReport(f.context())
+		_, found, silent, err := n.Schemas.ShadowReport(f.context())
 		if len(found) != 1 || len(silent) > 0 || fmt.Sprint(found[0].Permission, found[0].Checks, found[0].NewAllows, found[0].NewDenials) != "doc#view8 4 2" {
 			return fmt.Errorf("found %+v, without %v: %w", found, silent, err)
 		}
@@ -108,7 +110,7 @@ func TestAShadowReportsFromEveryNode(t *testing.T) {
 	_, err = c.Tenants.DeleteTenant(f.context(), &rosettev1.DeleteTenantRequest{Name: "acme"})
 	check(t, err)
 	f.create("n1", "acme", 1)
-	if _, found, _, err := n.ShadowReport(f.context()); err != nil || slices.ContainsFunc(found, func(f cluster.Finding) bool { return f.NewAllows > 0 }) {
+	if _, found, _, err := n.Schemas.ShadowReport(f.context()); err != nil || slices.ContainsFunc(found, func(f rollout.Finding) bool { return f.NewAllows > 0 }) {
 		t.Errorf("a new tenant has the findings %+v: %v", found, err)
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/certs"
@@ -59,7 +60,7 @@ func TestAnyNodeTakesAnyRequest(t *testing.T) {
 	}
 	eventually(t, func() error {
 		leaders := map[string]bool{}
-		for _, s := range f.nodes["n1"].Cluster.Status(t.Context()).Shards[1:] {
+		for _, s := range f.nodes["n1"].Cluster.Monitor.Status(t.Context()).Shards[1:] {
 			leaders[s.Leader] = true
 		}
 		if !leaders["n1"] || !leaders["n2"] || !leaders["n3"] {
@@ -74,7 +75,7 @@ func TestIsolatedNodeStopsAnswering(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 3, cluster.Config{})
 	token := f.create("n1", "acme", 1)
-	_, secret, err := f.nodes["n1"].Cluster.CreateKey(f.context(), "acme", cluster.Reader, "", index.Author{})
+	_, secret, err := f.nodes["n1"].Keys.Create(f.context(), "acme", catalog.Reader, "", index.Author{})
 	check(t, err)
 	root, reader := f.at("n3", "acme"), nodetest.Dial(t, remote.Target{Endpoint: f.nodes["n3"].GRPCAddr, Key: secret})
 	reader.Want(viewA, zed.AtLeast(token), allowed)
@@ -106,7 +107,7 @@ func TestSingleNodeGrowsAndIsReplaced(t *testing.T) {
 	// Enough for the log to be cut, so that the others need a snapshot.
 	f.write("n1", "acme", nodetest.DocSchema+strings.Repeat("\n", 1<<20))
 	eventually(t, func() error {
-		if s := f.nodes["n1"].Cluster.LocalReplicas()[2]; s.Oldest != 0 {
+		if s := f.nodes["n1"].Cluster.Monitor.LocalReplicas()[2]; s.Oldest != 0 {
 			return fmt.Errorf("the log starts at %d", s.Oldest)
 		}
 		return nil
@@ -119,11 +120,11 @@ func TestSingleNodeGrowsAndIsReplaced(t *testing.T) {
 	for _, id := range []string{"n2", "n3", "n4"} {
 		f.join(id, "n1", false)
 	}
-	n2 := f.nodes["n2"].Cluster
-	if err := n2.RemoveNode(f.context(), "n1"); err == nil || !strings.Contains(err.Error(), "drain it first") {
+	n2 := f.nodes["n2"]
+	if err := n2.Cluster.Members.Remove(f.context(), "n1"); err == nil || !strings.Contains(err.Error(), "drain it first") {
 		t.Errorf("removing a running node: %v", err)
 	}
-	check(t, n2.Drain(f.context(), "n1", false))
+	check(t, n2.Cluster.Members.Drain(f.context(), "n1", false))
 	eventually(t, func() error {
 		if left, err := os.ReadDir(filepath.Join(first.Dir, "shards")); err != nil || len(left) != 1 {
 			return fmt.Errorf("the drained node has %v, %w", left, err)
@@ -131,10 +132,10 @@ func TestSingleNodeGrowsAndIsReplaced(t *testing.T) {
 		return nil
 	})
 	f.at("n1", "acme").Want(viewA, zed.At(token), allowed)
-	check(t, n2.RemoveNode(f.context(), "n1"))
+	check(t, n2.Cluster.Members.Remove(f.context(), "n1"))
 	f.stop("n1")
 
-	added, err := n2.AddShards(f.context(), 1)
+	added, err := n2.Cluster.Shards.Add(f.context(), 1)
 	check(t, err)
 	f.create("n3", "new", uint32(added[0]))
 	f.at("n4", "acme").Want(viewA, zed.At(token), allowed)
@@ -155,7 +156,7 @@ func TestNodeThatHasLostItsDiskRejoins(t *testing.T) {
 	f.at("n1", "acme").Want(viewA, zed.At(token), allowed)
 
 	// A dead node is removed without being drained.
-	check(t, f.nodes["n1"].Cluster.RemoveNode(f.context(), "n2"))
+	check(t, f.nodes["n1"].Cluster.Members.Remove(f.context(), "n2"))
 	f.verify("n3")
 }
 
@@ -184,7 +185,7 @@ func TestAStrangerCannotJoin(t *testing.T) {
 		}
 		return nil
 	})
-	if nodes := f.nodes["n1"].Cluster.Status(f.context()).Nodes; len(nodes) != 1 {
+	if nodes := f.nodes["n1"].Cluster.Monitor.Status(f.context()).Nodes; len(nodes) != 1 {
 		t.Errorf("the cluster has %v", nodes)
 	}
 }

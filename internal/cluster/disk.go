@@ -44,19 +44,19 @@ func largestFlush(fs vfs.FS, dir string) int64 {
 }
 
 // hasFree reports whether the node's disk has so many bytes free, or no reserve to keep.
-func (n *Node) hasFree(bytes int64) bool {
-	if n.config.DiskReserve == 0 {
+func (l *local) hasFree(bytes int64) bool {
+	if l.config.DiskReserve == 0 {
 		return true
 	}
-	usage, err := n.config.FS.GetDiskUsage(n.config.Dir)
+	usage, err := l.config.FS.GetDiskUsage(l.config.Dir)
 	return err == nil && usage.AvailBytes >= uint64(bytes)
 }
 
 // A leader hands over once it is into its reserve. It is not offered leadership until it
 // has a quarter more, so that a disk at the edge does not pass a shard to and fro.
-func (n *Node) hasRoomToLead() bool { return n.hasFree(n.config.DiskReserve) }
+func (l *local) hasRoomToLead() bool { return l.hasFree(l.config.DiskReserve) }
 
-func (n *Node) hasRoomToTakeOver() bool { return n.hasFree(n.config.DiskReserve / 4 * 5) }
+func (l *local) hasRoomToTakeOver() bool { return l.hasFree(l.config.DiskReserve / 4 * 5) }
 
 // propose gives a leader that is out of room a moment to hand over, so that its successor
 // takes the command.

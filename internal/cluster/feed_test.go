@@ -13,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -32,16 +33,16 @@ func TestOldRecordsBringNoDeletedTenantBack(t *testing.T) {
 	t.Parallel()
 	kafka, producer := startKafka(t)
 	f := newFleet(t, 1, cluster.Config{Kafka: kafka, Shards: 2})
-	n := f.nodes["n1"].Cluster
+	n := f.nodes["n1"]
 	for _, name := range []string{"acme", "gone", "lost"} {
 		f.feed(producer, name)
-		check(t, n.DeleteTenant(f.context(), name))
+		check(t, n.Cluster.Tenants.Delete(f.context(), name))
 	}
 	var backup bytes.Buffer
-	_, err := n.Backup(f.context(), &backup, false)
+	_, err := n.Backups.Write(f.context(), &backup, false)
 	check(t, err)
 
-	_, err = n.CreateTenant(f.context(), "acme", cluster.Placement{Dedicated: true}, cluster.Quota{})
+	_, err = n.Cluster.Tenants.Create(f.context(), "acme", catalog.Placement{Dedicated: true}, catalog.Quota{})
 	check(t, err)
 	f.write("n1", "acme", nodetest.DocSchema)
 	f.feed(producer, "late")
@@ -49,7 +50,7 @@ func TestOldRecordsBringNoDeletedTenantBack(t *testing.T) {
 	f.wantTenants("acme", "late")
 
 	restored := newFleet(t, 1, cluster.Config{})
-	_, err = restored.nodes["n1"].Cluster.Restore(f.context(), &backup)
+	_, err = restored.nodes["n1"].Backups.Restore(f.context(), &backup)
 	check(t, err)
 	restored.reconfigure("n1", func(c *cluster.Config) { c.Kafka = kafka })
 	restored.at("n1", "late").Want(viewA, zed.AtLeast("seq:1"), allowed)
@@ -58,9 +59,9 @@ func TestOldRecordsBringNoDeletedTenantBack(t *testing.T) {
 
 func (f *fleet) wantTenants(want ...string) {
 	f.t.Helper()
-	tenants, err := f.nodes["n1"].Cluster.Tenants(f.context())
+	tenants, err := f.nodes["n1"].Cluster.Tenants.All(f.context())
 	check(f.t, err)
-	if !slices.EqualFunc(tenants, want, func(t *cluster.Tenant, name string) bool { return t.Name == name }) {
+	if !slices.EqualFunc(tenants, want, func(t *catalog.Tenant, name string) bool { return t.Name == name }) {
 		f.t.Errorf("there are %d tenants, want %v", len(tenants), want)
 	}
 }
@@ -126,12 +127,12 @@ func TestHeartbeatsCountOnEveryNodeThroughMovesAndElections(t *testing.T) {
 	}
 	everyNode(true)
 	everyNode(false)
-	n := f.nodes["n1"].Cluster
-	moved, err := n.MoveTenant(f.context(), "acme", cluster.Placement{Shard: 3 - n.Tenant("acme").Shard})
+	n := f.nodes["n1"]
+	moved, err := n.Cluster.Tenants.Move(f.context(), "acme", catalog.Placement{Shard: 3 - n.Cluster.Catalog.State().Tenant("acme").Shard})
 	check(t, err)
 	wantStale("a move")
 	for id, node := range f.nodes {
-		if node.Cluster.LocalReplicas()[moved.Shard].Leads {
+		if node.Cluster.Monitor.LocalReplicas()[moved.Shard].Leads {
 			f.stop(id)
 			break
 		}
@@ -159,9 +160,9 @@ func TestStaleBackupNamesWhatItLacks(t *testing.T) {
 	f.stop("n2")
 	f.stop("n3")
 	var backup bytes.Buffer
-	missing, err := f.nodes["n1"].Cluster.Backup(f.context(), &backup, true)
+	missing, err := f.nodes["n1"].Backups.Write(f.context(), &backup, true)
 	check(t, err)
-	restored, err := newFleet(t, 1, cluster.Config{}).nodes["n1"].Cluster.Restore(f.context(), &backup)
+	restored, err := newFleet(t, 1, cluster.Config{}).nodes["n1"].Backups.Restore(f.context(), &backup)
 	if err != nil || restored != 1 || len(missing) != 2 {
 		t.Errorf("restored %d tenants, and %v were missing: %v", restored, missing, err)
 	}

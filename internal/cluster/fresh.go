@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 )
 
 // keepInTouch keeps the replica fresh for as long as it can reach a quorum, and applies
@@ -15,8 +17,8 @@ func (r *Replica) keepInTouch(ctx context.Context) {
 	bound := r.node.config.MaxStaleness
 	for ctx.Err() == nil {
 		interval, asked := min(bound/5, time.Second), time.Now()
-		asking, cancel := context.WithTimeout(ctx, patience)
-		b, err := barrierCall.atLeader(asking, r.node, r.id, barrierRequest{OnlyAcknowledged: true})
+		asking, cancel := context.WithTimeout(ctx, Patience)
+		b, err := r.peers.barrier.atLeader(asking, r.id, barrierRequest{OnlyAcknowledged: true})
 		if cancel(); err != nil {
 			interval = 20 * time.Millisecond
 		} else {
@@ -27,7 +29,7 @@ func (r *Replica) keepInTouch(ctx context.Context) {
 				_ = r.reach(inTime, b, asked) // or else it grows stale
 			})
 		}
-		_ = pause(ctx, interval)
+		_ = wait.For(ctx, interval)
 	}
 }
 
@@ -63,12 +65,12 @@ func (r *Replica) syncOnce(ctx context.Context) (struct{}, error) {
 	defer cancel()
 	defer context.AfterFunc(r.node.ctx, cancel)()
 	asked := time.Now()
-	b, err := barrierCall.atLeader(ctx, r.node, r.id, barrierRequest{})
+	b, err := r.peers.barrier.atLeader(ctx, r.id, barrierRequest{})
 	if err == nil {
 		err = r.reach(ctx, b, asked)
 	}
-	if err != nil && !errors.Is(err, ErrUnavailable) {
-		err = unavailable("this node cannot catch up with %s: %v", shardName(r.id), err)
+	if err != nil && !errors.Is(err, refusal.ErrUnavailable) {
+		err = refusal.Unavailable("this node cannot catch up with %s: %v", shardName(r.id), err)
 	}
 	return struct{}{}, err
 }

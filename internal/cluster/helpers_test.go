@@ -9,6 +9,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -41,7 +42,7 @@ func newFleet(t *testing.T, size int, base cluster.Config, each ...func(*cluster
 	base.Key, base.MaxStaleness = "root", 2*time.Second
 	f := &fleet{t: t, base: base, configs: map[string]server.Config{}, nodes: map[string]*server.Node{}}
 	for i := range size {
-		base.Initial = append(base.Initial, cluster.Seed{ID: fmt.Sprint("n", i+1), Address: nodetest.FreeAddr(t)})
+		base.Initial = append(base.Initial, catalog.Seed{ID: fmt.Sprint("n", i+1), Address: nodetest.FreeAddr(t)})
 	}
 	for _, seed := range base.Initial {
 		base.ID, base.Listen, base.Dir = seed.ID, seed.Address, t.TempDir()
@@ -91,8 +92,8 @@ func (f *fleet) settle() {
 			}
 		}
 		for _, node := range f.nodes {
-			for id, s := range node.Cluster.Status(f.t.Context()).Shards {
-				if !s.Settled && node.Cluster.HasShard(id) {
+			for id, s := range node.Cluster.Monitor.Status(f.t.Context()).Shards {
+				if !s.Settled && node.Cluster.Shards.Has(id) {
 					err = errors.Join(err, fmt.Errorf("shard %d is %+v", id, s))
 				}
 			}
@@ -135,7 +136,7 @@ func (f *fleet) write(via, tenant, text string) (token string) {
 
 func (f *fleet) verify(via string) {
 	f.t.Helper()
-	reports, err := f.nodes[via].Cluster.Verify(f.context())
+	reports, err := f.nodes[via].Cluster.Monitor.Verify(f.context())
 	check(f.t, err)
 	for _, r := range reports {
 		if len(r.Problems) > 0 {

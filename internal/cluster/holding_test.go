@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/zed"
@@ -94,7 +95,7 @@ func TestAQueryNodeFollowsATenantToAndFromItsShards(t *testing.T) {
 	traffic.Go(func() {
 		defer done()
 		for _, shard := range []int{2, 1} {
-			if _, err := f.nodes["n1"].Cluster.MoveTenant(f.context(), "acme", cluster.Placement{Shard: shard}); err != nil {
+			if _, err := f.nodes["n1"].Cluster.Tenants.Move(f.context(), "acme", catalog.Placement{Shard: shard}); err != nil {
 				t.Error(err)
 			}
 		}

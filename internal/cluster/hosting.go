@@ -5,13 +5,33 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
+	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/clock"
+	"github.com/rosette-index/rosette/internal/cluster/record"
 	"github.com/rosette-index/rosette/raftstore"
 )
+
+// A host keeps the node's replicas on its disk, and has those that lead do their duties.
+type host struct {
+	*local
+	peers   *Peers
+	catalog *Catalog
+	clock   *clock.Clock
+	cache   *bitmap.Cache
+
+	catalogDuties, shardDuties []duty
+}
+
+// A duty is work that a shard's leader does, until its term ends and ctx with it.
+type duty func(ctx context.Context, r *Replica)
 
 // Each replica has a directory under shardsDir, named by its shard's id. One that
 // is being deleted is renamed first, so that a crash leaves no half of one.
@@ -20,24 +40,24 @@ const (
 	trashDir  = "trash"
 )
 
-func (n *Node) shardDir(id int) string {
-	return n.config.FS.PathJoin(n.config.Dir, shardsDir, strconv.Itoa(id))
+func (h *host) shardDir(id int) string {
+	return h.config.FS.PathJoin(h.config.Dir, shardsDir, strconv.Itoa(id))
 }
 
 // openStored opens the replicas that are on disk, the catalog first.
-func (n *Node) openStored() error {
-	files := n.config.FS
-	if err := files.RemoveAll(files.PathJoin(n.config.Dir, trashDir)); err != nil {
+func (h *host) openStored() error {
+	files := h.config.FS
+	if err := files.RemoveAll(files.PathJoin(h.config.Dir, trashDir)); err != nil {
 		return err
 	}
-	names, err := files.List(files.PathJoin(n.config.Dir, shardsDir))
+	names, err := files.List(files.PathJoin(h.config.Dir, shardsDir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	slices.Sort(names)
 	for _, name := range names {
 		if id, err := strconv.Atoi(name); err == nil {
-			if err := n.openReplica(id); err != nil {
+			if err := h.openReplica(id); err != nil {
 				return err
 			}
 		}
@@ -45,65 +65,27 @@ func (n *Node) openStored() error {
 	return nil
 }
 
-// run is the hosting loop. It gets the node into its cluster, and then keeps
-// open the replicas that the node should have.
-func (n *Node) run() {
-	began := time.Now()
-	var entered bool
-	var trouble string
-	for n.ctx.Err() == nil {
-		ctx, cancel := context.WithTimeout(n.ctx, 5*time.Second)
-		var changed <-chan struct{}
-		if catalog := n.replica(catalogShard); catalog != nil {
-			changed = catalog.Changed()
-		}
-		var err error
-		if !entered {
-			if entered, err = n.enter(ctx); isRefusal(err) {
-				n.stop(err)
-			}
-		}
-		if catalog := n.replica(catalogShard); catalog != nil {
-			err = errors.Join(err, n.finishForming(ctx, catalog, time.Since(began)))
-			n.host(ctx)
-		}
-		cancel()
-		if err != nil && err.Error() != trouble && n.ctx.Err() == nil && time.Since(began) > time.Second {
-			trouble = err.Error()
-			n.logger.Warn("not in the cluster yet", "cause", err)
-		}
-		interval := time.Second
-		if !entered || n.layout().Forming != nil {
-			interval = 50 * time.Millisecond
-		}
-		select {
-		case <-n.ctx.Done():
-		case <-changed:
-		case <-time.After(interval):
-		}
-	}
-}
-
-func (n *Node) host(ctx context.Context) {
-	layout := n.layout()
+// follow opens the replicas that the layout wants here, and deletes the others.
+func (h *host) follow(ctx context.Context) {
+	layout := h.layout()
 	for id := range layout.Shards {
-		_, wanted := layout.wanted(id)[n.self.Member]
+		_, wanted := layout.Wanted(id)[h.self.Member]
 		var err error
-		switch r := n.replica(id); {
+		switch r := h.replica(id); {
 		case r == nil && wanted:
-			err = n.openReplica(id)
+			err = h.openReplica(id)
 		case r == nil:
 		case r.retired.Load():
-			err = n.deleteReplica(r)
-		case !layout.has(id): // nothing can ask for it back, and it may have no leader left
-			err = n.retire(r)
+			err = h.deleteReplica(r)
+		case !layout.Has(id): // nothing can ask for it back, and it may have no leader left
+			err = h.retire(r)
 		case r.Err() != nil:
 			err = fmt.Errorf("%s: %w", shardName(id), r.Err())
-		case !wanted && id != catalogShard && n.dismissed(ctx, r):
-			err = n.retire(r)
+		case !wanted && id != catalog.Shard && h.dismissed(ctx, r):
+			err = h.retire(r)
 		}
 		if err != nil {
-			n.stop(err)
+			h.stop(err)
 			return
 		}
 	}
@@ -111,44 +93,101 @@ func (n *Node) host(ctx context.Context) {
 
 // dismissed reports whether a replica's data can go: its leader has let it go,
 // and the newest layout will not ask for it back.
-func (n *Node) dismissed(ctx context.Context, r *Replica) bool {
+func (h *host) dismissed(ctx context.Context, r *Replica) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	members, err := membersCall.atLeader(ctx, n, r.id, struct{}{})
-	if err != nil || slices.ContainsFunc(members, func(m raftstore.Member) bool { return m.ID == n.self.Member }) {
+	members, err := h.peers.members.atLeader(ctx, r.id, struct{}{})
+	if err != nil || slices.ContainsFunc(members, func(m raftstore.Member) bool { return m.ID == h.self.Member }) {
 		return false
 	}
-	if _, err := n.syncCatalog(ctx); err != nil {
+	if _, err := h.catalog.Sync(ctx); err != nil {
 		return false
 	}
-	_, wanted := n.layout().wanted(r.id)[n.self.Member]
+	_, wanted := h.layout().Wanted(r.id)[h.self.Member]
 	return !wanted
 }
 
-func (n *Node) retire(r *Replica) error {
+func (h *host) retire(r *Replica) error {
 	r.retired.Store(true)
-	return errors.Join(r.Stop(), n.deleteReplica(r))
+	return errors.Join(r.Stop(), h.deleteReplica(r))
 }
 
 // deleteReplica deletes a retired replica, unless a request is still reading it.
-func (n *Node) deleteReplica(r *Replica) error {
+func (h *host) deleteReplica(r *Replica) error {
 	if r.users.Load() > 0 {
 		return nil
 	}
-	n.setReplica(r.id, nil)
-	files := n.config.FS
-	trash := files.PathJoin(n.config.Dir, trashDir)
-	if err := errors.Join(r.close(), files.Rename(n.shardDir(r.id), trash)); err != nil {
+	h.setReplica(r.id, nil)
+	files := h.config.FS
+	trash := files.PathJoin(h.config.Dir, trashDir)
+	if err := errors.Join(r.close(), files.Rename(h.shardDir(r.id), trash)); err != nil {
 		return err
 	}
-	n.logger.Info("gave up a replica", "shard", r.id)
-	return errors.Join(syncDir(files, files.PathDir(n.shardDir(r.id))), files.RemoveAll(trash))
+	h.logger.Info("gave up a replica", "shard", r.id)
+	return errors.Join(syncDir(files, files.PathDir(h.shardDir(r.id))), files.RemoveAll(trash))
 }
 
-func (n *Node) setReplica(id int, r *Replica) {
-	replicas := maps.Clone(*n.replicas.Load())
-	if replicas[id] = r; r == nil {
-		delete(replicas, id)
+func (h *host) openReplica(id int) (err error) {
+	c := h.config
+	var founders []string
+	if layout := h.layout(); id == catalog.Shard && h.self.Founder {
+		founders = []string{h.self.Member}
+	} else if id < len(layout.Shards) && slices.Contains(layout.Shards[id].Founding, h.self.Member) {
+		founders = layout.Shards[id].Founders
 	}
-	n.replicas.Store(&replicas)
+	r := &Replica{node: h.local, peers: h.peers, id: id}
+	r.heard.Store(new(time.Now()))
+	r.syncing.Func, r.syncing.Timeout = r.syncOnce, Patience
+	logger, channel := h.logger.With("shard", id), h.peers.network.Channel(fmt.Sprint("raft/", id))
+	if r.feed, err = ingest.NewFeed(c.Kafka, sink{r, h.catalog}, logger); err != nil {
+		return err
+	}
+	config := raftstore.Config{
+		Dir: h.shardDir(id), ID: h.self.Member, Network: channel, Founders: founders,
+		Rules: h.rules, ElectionTimeout: c.ElectionTimeout, SetAside: c.SetAside, Logger: logger,
+		Index: index.Options{FS: c.FS, Cache: h.cache, History: c.History},
+	}
+	if id != catalog.Shard { // which must still be able to delete a tenant, or drain a node
+		config.DiskReserve, config.Clock = c.DiskReserve, h.clock.Stamp
+	}
+	r.Shard = new(record.Shard)
+	if r.Shard.Shard, err = raftstore.Open(config); err != nil {
+		return errors.Join(fmt.Errorf("open %s: %w", shardName(id), err), channel.Close())
+	}
+	h.setReplica(id, r)
+	ctx, cancel := context.WithCancel(h.ctx)
+	r.work.Go(func() {
+		<-r.Done()
+		cancel()
+	})
+	r.work.Go(func() { r.keepInTouch(ctx) })
+	r.work.Go(func() { h.lead(ctx, r) })
+	return nil
+}
+
+// lead does a leader's duties, for each term in which the replica is one.
+func (h *host) lead(ctx context.Context, r *Replica) {
+	duties := h.shardDuties
+	if r.id == catalog.Shard {
+		duties = h.catalogDuties
+	}
+	for r.Await(ctx, r.Leads) == nil && ctx.Err() == nil {
+		term := r.Term()
+		leading, cancel := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		for _, run := range duties {
+			running.Go(func() { run(leading, r) })
+		}
+		_ = r.Await(ctx, func() bool { return term == 0 || r.Term() != term }) // or the replica stops
+		cancel()
+		running.Wait()
+	}
+}
+
+func (h *host) close() (err error) {
+	for _, r := range *h.replicas.Swap(&map[int]*Replica{}) {
+		err = errors.Join(err, r.close())
+	}
+	h.cache.Close()
+	return err
 }

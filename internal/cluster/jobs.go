@@ -6,46 +6,41 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/record"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
-// A job is a move or a deletion of a tenant that has been asked for. The leader
-// of the tenant's shard does it, and removes it from the catalog last of all. So
-// whoever leads next finds it, and takes it up from what the records say.
-type job struct {
-	Tenant      string `json:"tenant"`
-	Incarnation uint64 `json:"incarnation"`
-	From        int    `json:"from"`
-	To          int    `json:"to,omitempty"` // zero to delete the tenant
-
-	id uint64 // its record's version, which rises from job to job
+// A jobRunner does the jobs of the shard that its replica leads, side by side.
+type jobRunner struct {
+	*Replica
+	catalog *Catalog
+	feeds   *Feeds
 }
 
-func (n *Node) job(tenant string) *job { return read[job](n.replica(catalogShard), jobRecord+tenant) }
-
-// runJobs does the jobs of the shard that the replica leads, side by side.
-func (r *Replica) runJobs(ctx context.Context) {
+func (r jobRunner) run(ctx context.Context) {
 	var running sync.Map
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	for catalog := r.node.replica(catalogShard); ctx.Err() == nil; {
-		changed := catalog.Changed()
-		for record := range catalog.Records(jobRecord) {
-			j := decode[job](record)
-			if j.id = record.Version; j.From != r.id {
+	for state := r.node.replica(catalog.Shard); ctx.Err() == nil; {
+		changed := state.Changed()
+		for stored := range state.Records(catalog.JobRecord) {
+			j := record.Decode[catalog.Job](stored)
+			if j.ID = stored.Version; j.From != r.id {
 				continue
 			}
-			if _, started := running.LoadOrStore(j.id, true); !started {
+			if _, started := running.LoadOrStore(j.ID, true); !started {
 				workers.Go(func() {
 					r.persist(ctx, j)
-					running.Delete(j.id)
+					running.Delete(j.ID)
 				})
 			}
 		}
 		select {
 		case <-ctx.Done():
 		case <-changed:
-			_ = pause(ctx, 20*time.Millisecond) // finding jobs reads every record
+			_ = wait.For(ctx, 20*time.Millisecond) // finding jobs reads every record
 		}
 	}
 }
@@ -54,12 +49,12 @@ func (r *Replica) runJobs(ctx context.Context) {
 const maxAttempts = 5
 
 // persist works at a job until it is gone from the catalog.
-func (r *Replica) persist(ctx context.Context, j *job) {
+func (r jobRunner) persist(ctx context.Context, j *catalog.Job) {
 	for attempt := 1; ctx.Err() == nil; attempt++ {
-		catalog, err := r.node.syncCatalog(ctx)
+		state, err := r.catalog.Sync(ctx)
 		switch {
 		case err != nil:
-		case catalog.Record(jobRecord+j.Tenant).Version != j.id:
+		case state.Record(catalog.JobRecord+j.Tenant).Version != j.ID:
 			return
 		case j.To == 0:
 			err = r.deleteTenant(ctx, j)
@@ -68,85 +63,79 @@ func (r *Replica) persist(ctx context.Context, j *job) {
 		}
 		if err != nil && ctx.Err() == nil {
 			r.node.logger.Warn("a job on a tenant has failed, and will be tried again", "tenant", j.Tenant, "to", j.To, "error", err)
-			_ = pause(ctx, time.Duration(min(attempt, 5))*200*time.Millisecond)
+			_ = wait.For(ctx, time.Duration(min(attempt, 5))*200*time.Millisecond)
 		}
 	}
 }
 
-func (r *Replica) deleteTenant(ctx context.Context, j *job) error {
-	stored := r.Record(homeRecord + j.Tenant)
-	if h := decode[home](stored); h == nil || h.Incarnation <= j.Incarnation {
+func (r jobRunner) deleteTenant(ctx context.Context, j *catalog.Job) error {
+	stored := r.Record(ownershipRecord + j.Tenant)
+	if h := record.Decode[ownership](stored); h == nil || h.Incarnation <= j.Incarnation {
 		if err := r.evict(ctx, j, stored); err != nil {
 			return err
 		}
 	}
 	// The name is freed only once nothing of the tenant can come back. The layout is
 	// written again, so that no shard is added from a place that was found before.
-	layout := r.node.replica(catalogShard).Record(layoutRecord)
-	if err := r.sweep(ctx, j, decode[Layout](layout)); err != nil {
+	layout := r.node.replica(catalog.Shard).Record(catalog.LayoutRecord)
+	if err := r.clearElsewhere(ctx, j, record.Decode[catalog.Layout](layout)); err != nil {
 		return err
 	}
-	command := j.removal()
+	command := removal(j)
 	command.Expect = append(command.Expect, layout.Unchanged())
-	command.Set = append(command.Set, raftstore.Record{Name: tenantRecord + j.Tenant}, raftstore.Record{Name: layoutRecord, Value: layout.Value})
-	_, err := r.node.do(ctx, catalogShard, command)
-	return err
+	command.Set = append(command.Set, raftstore.Record{Name: catalog.TenantRecord + j.Tenant}, raftstore.Record{Name: catalog.LayoutRecord, Value: layout.Value})
+	return r.catalog.Commit(ctx, command)
 }
 
-// sweep clears a deleted tenant from the other shards: their feeds must pass its
+// clearElsewhere clears a deleted tenant from the other shards: their feeds must pass its
 // records, and they must drop what a failed move has left.
-func (r *Replica) sweep(ctx context.Context, j *job, layout *Layout) error {
-	if err := r.awaitOtherFeeds(ctx, j.Tenant, layout); err != nil {
+func (r jobRunner) clearElsewhere(ctx context.Context, j *catalog.Job, layout *catalog.Layout) error {
+	if err := r.feeds.awaitOthers(ctx, r.Replica, j.Tenant, layout); err != nil {
 		return err
 	}
-	t := r.node.Tenant(j.Tenant)
+	t := r.node.tenant(j.Tenant)
 	if t == nil {
 		return errOver
 	}
 	for _, shard := range t.Strays {
-		if !layout.has(shard) {
+		if !layout.Has(shard) {
 			continue
 		}
-		stored, err := recordCall.atLeader(ctx, r.node, shard, homeRecord+j.Tenant)
+		stored, err := r.peers.record.atLeader(ctx, shard, ownershipRecord+j.Tenant)
 		if err != nil {
 			return err
-		} else if h := decode[home](stored); h == nil || h.Incarnation > j.Incarnation {
+		} else if h := record.Decode[ownership](stored); h == nil || h.Incarnation > j.Incarnation {
 			continue
 		}
-		if _, err := r.node.do(ctx, shard, j.eviction(stored)); err != nil {
+		if _, err := r.peers.commit(ctx, shard, eviction(j, stored)); err != nil {
 			return err
-		} else if _, err := steerCall.atLeader(ctx, r.node, shard, Steering{Action: adopt, Tenant: j.Tenant}); err != nil {
+		} else if _, err := r.feeds.steerCall.atLeader(ctx, shard, Steering{Action: adopt, Tenant: j.Tenant}); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// eviction drops a tenant's data from a shard, if its home is still as stored.
-func (j *job) eviction(stored raftstore.Record) raftstore.Command {
+// eviction drops a tenant's data from a shard, if its ownership is still as stored.
+func eviction(j *catalog.Job, stored raftstore.Record) raftstore.Command {
 	return raftstore.Command{
 		Expect:   []raftstore.Record{stored.Unchanged()},
 		Transfer: &index.Transfer{Tenant: j.Tenant, Drop: true},
-		Set:      []raftstore.Record{home{Incarnation: j.Incarnation, State: gone, Job: j.id}.record(j.Tenant)},
+		Set:      []raftstore.Record{ownership{Incarnation: j.Incarnation, State: gone, Job: j.ID}.record(j.Tenant)},
 	}
 }
 
-func (r *Replica) evict(ctx context.Context, j *job, stored raftstore.Record) error {
-	if _, err := j.eviction(stored).Do(ctx, r.Propose); err != nil {
+func (r jobRunner) evict(ctx context.Context, j *catalog.Job, stored raftstore.Record) error {
+	if _, err := eviction(j, stored).Do(ctx, r.Propose); err != nil {
 		return err
 	}
 	return r.feed.Adopt(ctx, j.Tenant, nil)
 }
 
 // removal takes the job out of the catalog.
-func (j *job) removal() raftstore.Command {
+func removal(j *catalog.Job) raftstore.Command {
 	return raftstore.Command{
-		Expect: []raftstore.Record{{Name: jobRecord + j.Tenant, Version: j.id}},
-		Set:    []raftstore.Record{{Name: jobRecord + j.Tenant}},
+		Expect: []raftstore.Record{{Name: catalog.JobRecord + j.Tenant, Version: j.ID}},
+		Set:    []raftstore.Record{{Name: catalog.JobRecord + j.Tenant}},
 	}
-}
-
-func (n *Node) finish(ctx context.Context, j *job) error {
-	_, err := n.do(ctx, catalogShard, j.removal())
-	return err
 }

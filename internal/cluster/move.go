@@ -8,11 +8,14 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/record"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
 // A move takes a tenant from the shard that a replica leads to another, with its
-// history and its place in the topic. The two homes go through these states:
+// history and its place in the topic. The two ownerships go through these states:
 //
 //	source   target    catalog
 //	active   incoming  source   all is copied, while writes go on
@@ -23,13 +26,13 @@ import (
 //	gone     arrived   target
 //	gone     active    target   writes resume
 //
-// At every step some home can be read, at most one can be written, and no two
-// that can be read differ. Each step expects the home that the step before left,
+// At every step some shard can be read, at most one can be written, and no two
+// that can be read differ. Each step expects the ownership that the step before left,
 // so a deposed leader that carries on can change nothing. An attempt that finds
 // the source short of handed thaws it, and starts from the beginning.
 type move struct {
-	*Replica
-	*job
+	jobRunner
+	*catalog.Job
 }
 
 var errOver = errors.New("the job is over")
@@ -37,14 +40,15 @@ var errOver = errors.New("the job is over")
 // drainTime is how long the source keeps the data, for the reads in progress.
 const drainTime = time.Second
 
-func (m move) home(state homeState, attempt uint64) raftstore.Record {
+// in returns the record of an ownership in a state.
+func (m move) in(state ownershipState, attempt uint64) raftstore.Record {
 	if state == active {
-		return home{Incarnation: m.Incarnation, State: active}.record(m.Tenant)
+		return ownership{Incarnation: m.Incarnation, State: active}.record(m.Tenant)
 	}
-	return home{Incarnation: m.Incarnation, State: state, Job: m.job.id, Attempt: attempt}.record(m.Tenant)
+	return ownership{Incarnation: m.Incarnation, State: state, Job: m.ID, Attempt: attempt}.record(m.Tenant)
 }
 
-// advance changes a shard's home from one value to another, with a transfer if
+// advance changes a shard's ownership from one value to another, with a transfer if
 // one is given.
 func (m move) advance(ctx context.Context, shard int, from, to raftstore.Record, t *index.Transfer) error {
 	command := raftstore.Command{Expect: []raftstore.Record{from}, Transfer: t, Set: []raftstore.Record{to}}
@@ -52,18 +56,18 @@ func (m move) advance(ctx context.Context, shard int, from, to raftstore.Record,
 		_, err := command.Do(ctx, m.Propose)
 		return err
 	}
-	_, err := m.node.do(ctx, shard, command)
+	_, err := m.peers.commit(ctx, shard, command)
 	return err
 }
 
 // run makes one attempt, or if told to give up and it still can, calls the move off.
 func (m move) run(ctx context.Context, giveUp bool) error {
-	stored := m.Record(homeRecord + m.Tenant)
-	if h := decode[home](stored); h != nil && h.Job > m.job.id {
+	stored := m.Record(ownershipRecord + m.Tenant)
+	if h := record.Decode[ownership](stored); h != nil && h.Job > m.ID {
 		return errOver
-	} else if h == nil || h.Job != m.job.id || h.State == frozen {
-		// Setting the home again numbers the attempt, by its version.
-		if err := m.advance(ctx, m.From, stored.Unchanged(), m.home(active, 0), nil); err != nil {
+	} else if h == nil || h.Job != m.ID || h.State == frozen {
+		// Setting the ownership again numbers the attempt, by its version.
+		if err := m.advance(ctx, m.From, stored.Unchanged(), m.in(active, 0), nil); err != nil {
 			return err
 		}
 		if giveUp {
@@ -71,8 +75,8 @@ func (m move) run(ctx context.Context, giveUp bool) error {
 		}
 		if err := m.copy(ctx, m.Record(stored.Name)); err != nil {
 			// Writes must not wait for the next attempt.
-			if now := m.Record(stored.Name); decode[home](now).State == frozen {
-				err = errors.Join(err, m.advance(ctx, m.From, now.Unchanged(), m.home(active, 0), nil))
+			if now := m.Record(stored.Name); record.Decode[ownership](now).State == frozen {
+				err = errors.Join(err, m.advance(ctx, m.From, now.Unchanged(), m.in(active, 0), nil))
 			}
 			return err
 		}
@@ -81,15 +85,15 @@ func (m move) run(ctx context.Context, giveUp bool) error {
 }
 
 // claimTarget empties the target for an attempt, unless a later one has it.
-func (m move) claimTarget(ctx context.Context, state homeState, attempt uint64) error {
-	stored, err := recordCall.atLeader(ctx, m.node, m.To, homeRecord+m.Tenant)
+func (m move) claimTarget(ctx context.Context, state ownershipState, attempt uint64) error {
+	stored, err := m.peers.record.atLeader(ctx, m.To, ownershipRecord+m.Tenant)
 	if err != nil {
 		return err
 	}
-	if h := decode[home](stored); h != nil && (h.State == active || h.Job > m.job.id || h.Job == m.job.id && h.Attempt > attempt) {
+	if h := record.Decode[ownership](stored); h != nil && (h.State == active || h.Job > m.ID || h.Job == m.ID && h.Attempt > attempt) {
 		return errors.New("a later attempt has taken over")
 	}
-	return m.advance(ctx, m.To, stored.Unchanged(), m.home(state, attempt), &index.Transfer{Tenant: m.Tenant, Drop: true})
+	return m.advance(ctx, m.To, stored.Unchanged(), m.in(state, attempt), &index.Transfer{Tenant: m.Tenant, Drop: true})
 }
 
 func (m move) copy(ctx context.Context, source raftstore.Record) (err error) {
@@ -97,10 +101,10 @@ func (m move) copy(ctx context.Context, source raftstore.Record) (err error) {
 	if err := m.claimTarget(ctx, incoming, attempt); err != nil {
 		return err
 	}
-	target := m.home(incoming, attempt)
+	target := m.in(incoming, attempt)
 	send := func(t index.Transfer) error {
 		t.Tenant = m.Tenant
-		_, err := m.node.do(ctx, m.To, raftstore.Command{Expect: []raftstore.Record{target}, Transfer: &t})
+		_, err := m.peers.commit(ctx, m.To, raftstore.Command{Expect: []raftstore.Record{target}, Transfer: &t})
 		return err
 	}
 	sendParcel := func(parcel []byte) error { return send(index.Transfer{Parcel: parcel}) }
@@ -110,7 +114,7 @@ func (m move) copy(ctx context.Context, source raftstore.Record) (err error) {
 	if err := first.Parcels(nil, sendParcel); err != nil {
 		return fmt.Errorf("copy: %w", err)
 	}
-	if err := m.advance(ctx, m.From, source.Unchanged(), m.home(frozen, attempt), nil); err != nil {
+	if err := m.advance(ctx, m.From, source.Unchanged(), m.in(frozen, attempt), nil); err != nil {
 		return err
 	}
 	handoff, err := m.feed.Handoff(m.Tenant)
@@ -127,64 +131,64 @@ func (m move) copy(ctx context.Context, source raftstore.Record) (err error) {
 	if err := send(index.Transfer{Adopt: true}); err != nil {
 		return err
 	}
-	if _, err := steerCall.atLeader(ctx, m.node, m.To, Steering{Action: adopt, Tenant: m.Tenant, Handoff: handoff}); err != nil {
+	if _, err := m.feeds.steerCall.atLeader(ctx, m.To, Steering{Action: adopt, Tenant: m.Tenant, Handoff: handoff}); err != nil {
 		return fmt.Errorf("hand over the feed: %w", err)
 	}
-	if err := m.advance(ctx, m.To, target, m.home(arrived, attempt), nil); err != nil {
+	if err := m.advance(ctx, m.To, target, m.in(arrived, attempt), nil); err != nil {
 		return err
 	}
-	return m.advance(ctx, m.From, m.home(frozen, attempt), m.home(handed, attempt), nil)
+	return m.advance(ctx, m.From, m.in(frozen, attempt), m.in(handed, attempt), nil)
 }
 
 // complete takes whichever of the steps after the handover are left.
 func (m move) complete(ctx context.Context) error {
-	if h := m.Replica.home(m.Tenant); h.State == handed {
-		err := m.node.changeCatalog(ctx, func(catalog *Replica) (raftstore.Command, error) {
-			t, stored, err := existing(catalog, m.Tenant)
-			if err != nil || catalog.Record(jobRecord+m.Tenant).Version != m.job.id {
+	if h := m.ownership(m.Tenant); h.State == handed {
+		err := m.catalog.Change(ctx, func(state catalog.State) (raftstore.Command, error) {
+			t, stored, err := state.Existing(m.Tenant)
+			if err != nil || state.Record(catalog.JobRecord+m.Tenant).Version != m.ID {
 				return raftstore.Command{}, errors.Join(err, errOver)
 			}
 			t.Shard = m.To
-			return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{encode(stored.Name, t)}}, nil
+			return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{record.Encode(stored.Name, t)}}, nil
 		})
 		if err == nil {
-			err = m.advance(ctx, m.From, m.home(handed, h.Attempt), m.home(gone, h.Attempt), nil)
+			err = m.advance(ctx, m.From, m.in(handed, h.Attempt), m.in(gone, h.Attempt), nil)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	source := m.Record(homeRecord + m.Tenant)
-	if h := decode[home](source); h.State != gone || h.Job != m.job.id {
+	source := m.Record(ownershipRecord + m.Tenant)
+	if h := record.Decode[ownership](source); h.State != gone || h.Job != m.ID {
 		return errOver
 	}
-	target, err := recordCall.atLeader(ctx, m.node, m.To, source.Name)
+	target, err := m.peers.record.atLeader(ctx, m.To, source.Name)
 	if err != nil {
 		return err
 	}
-	if h := decode[home](target); h != nil && h.State == arrived && h.Job == m.job.id {
-		if err := m.advance(ctx, m.To, target.Unchanged(), m.home(active, 0), nil); err != nil {
+	if h := record.Decode[ownership](target); h != nil && h.State == arrived && h.Job == m.ID {
+		if err := m.advance(ctx, m.To, target.Unchanged(), m.in(active, 0), nil); err != nil {
 			return err
 		}
 	}
-	if err := pause(ctx, drainTime); err != nil {
+	if err := wait.For(ctx, drainTime); err != nil {
 		return err
-	} else if err := m.evict(ctx, m.job, source); err != nil {
+	} else if err := m.evict(ctx, m.Job, source); err != nil {
 		return err
 	}
 	m.node.logger.Info("moved a tenant", "tenant", m.Tenant, "from", m.From, "to", m.To)
-	return m.node.finish(ctx, m.job)
+	return m.catalog.Commit(ctx, removal(m.Job))
 }
 
 // callOff ends a move whose source is active. What the target cannot be told to
 // drop now, the next move there drops, or the tenant's deletion.
 func (m move) callOff(ctx context.Context) error {
-	err := m.claimTarget(ctx, gone, m.Record(homeRecord+m.Tenant).Version)
+	err := m.claimTarget(ctx, gone, m.Record(ownershipRecord+m.Tenant).Version)
 	if err == nil {
-		_, err = steerCall.atLeader(ctx, m.node, m.To, Steering{Action: adopt, Tenant: m.Tenant})
+		_, err = m.feeds.steerCall.atLeader(ctx, m.To, Steering{Action: adopt, Tenant: m.Tenant})
 	}
 	if err != nil {
-		err := m.node.changeTenant(ctx, m.Tenant, func(t *Tenant) {
+		err := m.catalog.ChangeTenant(ctx, m.Tenant, func(t *catalog.Tenant) {
 			if !slices.Contains(t.Strays, m.To) {
 				t.Strays = append(t.Strays, m.To)
 			}
@@ -194,5 +198,5 @@ func (m move) callOff(ctx context.Context) error {
 		}
 	}
 	m.node.logger.Error("gave up moving a tenant, which stays where it is", "tenant", m.Tenant, "to", m.To)
-	return m.node.finish(ctx, m.job)
+	return m.catalog.Commit(ctx, removal(m.Job))
 }

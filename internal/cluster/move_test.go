@@ -15,6 +15,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/remote"
 	"github.com/rosette-index/rosette/internal/wire/zed"
@@ -74,8 +75,8 @@ func TestMoveLosesNothingAndKeepsTokens(t *testing.T) {
 	var movers sync.WaitGroup
 	for tenant := range written {
 		movers.Go(func() {
-			for _, to := range []cluster.Placement{{Shard: 2}, {Shard: 1}, {Dedicated: true}} {
-				if moved, err := f.nodes["n1"].Cluster.MoveTenant(f.context(), tenant, to); err != nil || moved.Shard != to.Shard && moved.Shard < 3 {
+			for _, to := range []catalog.Placement{{Shard: 2}, {Shard: 1}, {Dedicated: true}} {
+				if moved, err := f.nodes["n1"].Cluster.Tenants.Move(f.context(), tenant, to); err != nil || moved.Shard != to.Shard && moved.Shard < 3 {
 					t.Errorf("moving %s to %+v: %+v, %v", tenant, to, moved, err)
 				}
 			}
@@ -103,11 +104,11 @@ func TestMoveLosesNothingAndKeepsTokens(t *testing.T) {
 func TestDeletedTenantLeavesNothingToItsSuccessor(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 1, cluster.Config{})
-	node, c := f.nodes["n1"].Cluster, f.at("n1", "acme")
+	node, c := f.nodes["n1"], f.at("n1", "acme")
 	token := f.create("n1", "acme", 1)
-	_, secret, err := node.CreateKey(f.context(), "acme", cluster.Admin, "", index.Author{})
+	_, secret, err := node.Keys.Create(f.context(), "acme", catalog.Admin, "", index.Author{})
 	check(t, err)
-	check(t, node.DeleteTenant(f.context(), "acme"))
+	check(t, node.Cluster.Tenants.Delete(f.context(), "acme"))
 	_, err = c.Ask(viewA, zed.At(token))
 	wantStatus(t, err, codes.InvalidArgument, "does not exist")
 
@@ -125,7 +126,7 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	kafka, producer := startKafka(t)
 	old := newFleet(t, 3, cluster.Config{Shards: 2, Kafka: kafka})
 	kept := old.create("n1", "acme", 2)
-	_, secret, err := old.nodes["n1"].Cluster.CreateKey(old.context(), "acme", cluster.Reader, "", index.Author{})
+	_, secret, err := old.nodes["n1"].Keys.Create(old.context(), "acme", catalog.Reader, "", index.Author{})
 	check(t, err)
 	position, err := producer.Publish(t.Context(), "fed", ingest.Entry{Schema: nodetest.DocSchema, Touch: []string{grantA}})
 	check(t, err)
@@ -141,13 +142,13 @@ func TestRestoreAfterALostQuorum(t *testing.T) {
 	old.stop("n2")
 	old.launch("n3")
 	var backup bytes.Buffer
-	if missing, err := old.nodes["n3"].Cluster.Backup(old.context(), &backup, true); err != nil || missing != nil {
+	if missing, err := old.nodes["n3"].Backups.Write(old.context(), &backup, true); err != nil || missing != nil {
 		t.Fatalf("the backup lacks %v: %v", missing, err)
 	}
 
 	f := newFleet(t, 1, cluster.Config{})
 	restore := func(data []byte) error {
-		_, err := f.nodes["n1"].Cluster.Restore(f.context(), bytes.NewReader(data))
+		_, err := f.nodes["n1"].Backups.Restore(f.context(), bytes.NewReader(data))
 		return err
 	}
 	if err := restore(backup.Bytes()[:backup.Len()-20]); err == nil || !strings.Contains(err.Error(), "damaged") {

@@ -5,95 +5,45 @@
 // Nothing here is in charge. The catalog records what is wanted. Each node opens
 // the replicas that it should have, and each shard's leader brings its own
 // members, and moves or deletes its own tenants, into line.
+//
+// A [Node] is made of parts with one job each. Keys, backups and the rollout of schemas
+// are built on those parts, in the packages of those names.
 package cluster
 
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
-	"sync/atomic"
-	"time"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/rosette-index/rosette/bitmap"
-	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/cluster/peer"
-	"github.com/rosette-index/rosette/raftstore"
-)
-
-// Config describes a node.
-type Config struct {
-	Dir     string
-	FS      vfs.FS // the default is the operating system's
-	ID      string // the default is the one in Dir, or n1
-	Key     string // which peers prove to one another
-	Release string // the version of the program
-
-	Listen    string // for peers; without it the node can have none
-	Advertise string // the default is Listen
-	TLS       *tls.Config
-	Query     bool
-	Holds     []int // the shards that a query node has replicas of; none for all
-
-	// A new node joins by Join, or forms a cluster with Initial, or starts one
-	// alone. Shards and Replicas matter only to a new cluster.
-	Join             []string
-	Initial          []Seed
-	Shards, Replicas int
-
-	CacheSize       int64
-	DiskReserve     int64
-	History         time.Duration
-	MaxStaleness    time.Duration
-	MaxClockSkew    time.Duration
-	ElectionTimeout time.Duration
-	Kafka           ingest.Kafka
-	Upstream        *Upstream // nil for none
-	SetAside        raftstore.SetAside
-	Logger          *slog.Logger
-}
-
-// A Seed is one of the nodes that form a cluster.
-type Seed struct{ ID, Address string }
-
-// Defaults, and the limit on shards.
-const (
-	DefaultMaxStaleness = 10 * time.Second
-	DefaultReplicas     = 3
-	MaxShards           = 256
+	"github.com/rosette-index/rosette/internal/cluster/clock"
 )
 
 // A Node is this process's part in a cluster. It is safe for concurrent use.
 type Node struct {
-	config  Config
-	self    identity
-	logger  *slog.Logger
-	cache   *bitmap.Cache
-	network *peer.Network
-	calls   *peer.Calls
+	Peers    *Peers       // calls other nodes, and finds a shard's leader
+	Catalog  *Catalog     // reads and changes what the cluster records
+	Members  *Members     // adds and removes nodes
+	Shards   *Shards      // adds and removes shards
+	Tenants  *Tenants     // creates, moves, copies and deletes tenants
+	Router   *Router      // gets a read or a write to its replica
+	Feeds    *Feeds       // is the source that reads Kafka
+	Follower *Follower    // is the source that copies a SpiceDB
+	Monitor  *Monitor     // describes the nodes, and compares the replicas
+	Clock    *clock.Clock // tells the time, if it can be trusted
 
-	replicas  atomic.Pointer[map[int]*Replica] // replaced whole, by the hosting loop
-	addresses sync.Map                         // by member; kept after it leaves the layout
-	leaders   sync.Map                         // by shard, the member that last answered as its leader
-
-	caughtUp  atomic.Bool // with all its shards, at some time since it started
-	clock     clock
-	shadowing shadowing
-
-	ctx        context.Context
-	stop       context.CancelCauseFunc
+	*local
+	*readiness
+	host       *host
 	background sync.WaitGroup
-	serving    sync.RWMutex // held for reading by each peer's call
 }
 
-// Open starts a node. It joins or forms its cluster in the background.
-func Open(c Config) (*Node, error) {
+// New returns a node that has yet to be started. It must be closed.
+func New(c Config) (*Node, error) {
 	c.FS, c.Logger = cmp.Or(c.FS, systemFiles(c.Dir)), cmp.Or(c.Logger, slog.Default())
 	c.Shards, c.Replicas = cmp.Or(c.Shards, 1), cmp.Or(c.Replicas, DefaultReplicas)
 	c.MaxStaleness = cmp.Or(c.MaxStaleness, DefaultMaxStaleness)
@@ -108,46 +58,65 @@ func Open(c Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: c, self: self, logger: c.Logger}
-	n.clock.limit = cmp.Or(c.MaxClockSkew, DefaultMaxClockSkew)
-	n.loadClock()
-	n.replicas.Store(&map[int]*Replica{})
-	n.shadowing.samples = make(chan sample, 4096)
-	n.network, err = peer.New(c.Listen, peer.Config{Member: self.Member, Key: c.Key, TLS: c.TLS, Resolve: n.resolve, Logger: c.Logger})
-	if err != nil {
+	l := &local{config: c, self: self, logger: c.Logger}
+	l.replicas.Store(&map[int]*Replica{})
+	n := &Node{local: l}
+	if n.Peers, err = newPeers(l); err != nil {
 		return nil, fmt.Errorf("listen for peers: %w", err)
 	}
-	n.config.Advertise = cmp.Or(c.Advertise, n.seedAddress(self.ID), n.network.Addr())
-	n.cache = bitmap.NewCache(cmp.Or(c.CacheSize, 256<<20))
-	n.ctx, n.stop = context.WithCancelCause(context.Background())
-	n.calls = n.network.Calls(n.handlers())
-	if err := n.openStored(); err != nil {
-		return nil, errors.Join(err, n.Close())
-	}
-	n.background.Go(n.runShadow)
-	n.background.Go(n.watchClock)
-	if n.background.Go(n.run); c.Upstream != nil {
-		n.background.Go(n.sightUpstream)
-	}
+	l.config.Advertise = cmp.Or(c.Advertise, l.seedAddress(self.ID), n.Peers.network.Addr())
+	l.ctx, l.stop = context.WithCancelCause(context.Background())
+	n.assemble()
 	return n, nil
 }
 
-func (c *Config) check() error {
-	switch {
-	case c.Shards < 1 || c.Shards > MaxShards:
-		return fmt.Errorf("the number of shards must be from 1 to %d", MaxShards)
-	case c.Replicas < 1 || c.Replicas > 7:
-		return errors.New("the number of replicas must be from 1 to 7")
-	case len(c.Holds) > 0 && !c.Query:
-		return errors.New("--hold-shards needs --role query: the cluster chooses the shards of a node that votes")
-	case slices.ContainsFunc(c.Holds, func(id int) bool { return id <= catalogShard }):
-		return errors.New("--hold-shards takes the ids of shards, which start at 1")
-	case c.Listen == "" && (len(c.Join) > 0 || len(c.Initial) > 1):
-		return errors.New("a node with peers needs --peer-addr")
+// assemble makes the parts, each from those before it, and lists a leader's duties.
+func (n *Node) assemble() {
+	l, c := n.local, n.config
+	n.Clock = clock.New(clock.Config{MaxSkew: c.MaxClockSkew, Peers: clockPeers{n.Peers}, FS: c.FS, Dir: c.Dir, Logger: c.Logger})
+	n.readiness = &readiness{local: l, clock: n.Clock}
+	n.Catalog = newCatalog(l, n.Peers)
+	n.Monitor = newMonitor(l, n.Peers, n.Catalog, n.Clock)
+	n.Feeds = newFeeds(l, n.Peers, n.Catalog)
+	n.Router = &Router{local: l, readiness: n.readiness, peers: n.Peers, catalog: n.Catalog, clock: n.Clock, awaitNew: n.Feeds.awaitNew}
+	n.Follower = &Follower{local: l, router: n.Router}
+	n.Router.sources = []source{n.Feeds, n.Follower}
+	n.Tenants = &Tenants{l, n.Peers, n.Catalog, n.Feeds}
+	n.Shards = &Shards{l, n.Catalog}
+	n.host = &host{local: l, peers: n.Peers, catalog: n.Catalog, clock: n.Clock, cache: bitmap.NewCache(cmp.Or(c.CacheSize, 256<<20))}
+	n.Members = newMembers(l, n.Peers, n.Catalog, n.Monitor, n.host)
+
+	reconcile := func(ctx context.Context, r *Replica) { (&reconciler{Replica: r, clock: n.Clock}).run(ctx) }
+	n.host.catalogDuties = []duty{reconcile, n.Catalog.runUpgrade}
+	n.host.shardDuties = []duty{
+		reconcile, n.Catalog.runUpgrade,
+		func(ctx context.Context, r *Replica) { sweeper{r, n.Router, n.Clock}.run(ctx) },
+		func(ctx context.Context, r *Replica) { jobRunner{r, n.Catalog, n.Feeds}.run(ctx) },
 	}
-	var err error
-	c.Kafka, err = c.Kafka.Shared() // by the feeds of all shards
-	return err
+	for _, s := range n.Router.sources {
+		n.host.shardDuties = append(n.host.shardDuties, s.run)
+	}
+}
+
+// WhileLeadingCatalog has fn run for each term in which the node leads the catalog. It
+// must be called before Start.
+func (n *Node) WhileLeadingCatalog(fn func(context.Context)) {
+	n.host.catalogDuties = append(n.host.catalogDuties, func(ctx context.Context, _ *Replica) { fn(ctx) })
+}
+
+// Go runs fn in the background. Closing the node ends its context, and waits for it.
+func (n *Node) Go(fn func(context.Context)) { n.background.Go(func() { fn(n.ctx) }) }
+
+// Start opens the node's replicas. It joins or forms its cluster in the background.
+func (n *Node) Start() error {
+	n.Peers.start()
+	if err := n.host.openStored(); err != nil {
+		return err
+	}
+	n.Go(n.Clock.Watch)
+	n.Go(n.Members.run)
+	n.Go(n.Follower.watchHead)
+	return nil
 }
 
 // ID returns the node's id.
@@ -157,19 +126,16 @@ func (n *Node) ID() string { return n.self.ID }
 func (n *Node) Config() Config { return n.config }
 
 // CacheStats describes the cache that the node's replicas share.
-func (n *Node) CacheStats() bitmap.CacheStats { return n.cache.Stats() }
+func (n *Node) CacheStats() bitmap.CacheStats { return n.host.cache.Stats() }
 
 // LendCache is [bitmap.Cache.Lend] of that cache.
-func (n *Node) LendCache(bytes int64) { n.cache.Lend(bytes) }
-
-// Network returns the node's connections to its peers.
-func (n *Node) Network() *peer.Network { return n.network }
+func (n *Node) LendCache(bytes int64) { n.host.cache.Lend(bytes) }
 
 // Done is closed when the node has failed or is closing.
 func (n *Node) Done() <-chan struct{} { return n.ctx.Done() }
 
 // Err returns why Done is closed.
-func (n *Node) Err() error { return context.Cause(n.ctx) }
+func (n *Node) Err() error { return n.err() }
 
 // Resign hands over the shards that the node leads, so that its stopping does
 // not cost them an election.
@@ -188,61 +154,11 @@ func (n *Node) Resign(ctx context.Context) {
 func (n *Node) Close() error {
 	n.stop(errors.New("the node is closed"))
 	n.background.Wait()
-	err := errors.Join(n.network.Close(), n.calls.Close())
+	err := n.Peers.close()
 	for _, r := range *n.replicas.Load() {
 		err = errors.Join(err, r.Stop())
 	}
-	n.serving.Lock()
-	defer n.serving.Unlock()
-	for _, r := range *n.replicas.Swap(&map[int]*Replica{}) {
-		err = errors.Join(err, r.close())
-	}
-	n.cache.Close()
-	return err
-}
-
-// replica returns the node's replica of a shard, or nil. Its records can be read
-// at any time, but anything on disk only between acquire and release.
-func (n *Node) replica(shard int) *Replica { return (*n.replicas.Load())[shard] }
-
-var noLayout = &Layout{}
-
-// layout returns the layout as this node has it, which is empty until it has joined.
-func (n *Node) layout() *Layout {
-	return cmp.Or(read[Layout](n.replica(catalogShard), layoutRecord), noLayout)
-}
-
-// alone reports whether the node is the whole of its cluster.
-func (n *Node) alone() bool {
-	nodes := n.layout().Nodes
-	return len(nodes) == 1 && nodes[0].Member == n.self.Member
-}
-
-// resolve prefers the seeds' addresses, so that a cluster can be moved whole.
-func (n *Node) resolve(member string) string {
-	if address := n.seedAddress(nodeOf(member)); address != "" {
-		return address
-	}
-	if info := n.layout().node(nodeOf(member)); info != nil && info.Member == member {
-		n.addresses.Store(member, info.Address)
-	}
-	known, _ := n.addresses.Load(member)
-	address, _ := known.(string)
-	return address
-}
-
-func (n *Node) seedAddress(id string) string {
-	for _, seed := range n.config.Initial {
-		if seed.ID == id {
-			return seed.Address
-		}
-	}
-	return ""
-}
-
-func shardName(id int) string {
-	if id == catalogShard {
-		return "the catalog"
-	}
-	return fmt.Sprint("shard ", id)
+	n.Peers.serving.Lock()
+	defer n.Peers.serving.Unlock()
+	return errors.Join(err, n.host.close())
 }

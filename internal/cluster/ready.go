@@ -4,8 +4,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
+
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/clock"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 )
+
+// readiness says whether the node can serve.
+type readiness struct {
+	*local
+	clock    *clock.Clock
+	caughtUp atomic.Bool // with all its shards, at some time since it started
+}
 
 // Ready returns nil if the node should be sent requests, or else why not.
 //
@@ -13,24 +26,24 @@ import (
 // restart waits for it. From then on only the catalog counts, which every request needs.
 // One shard's trouble is the same on every node, and must not take them all out of service:
 // a stale replica passes its reads to another, or fails them.
-func (n *Node) Ready() error {
-	layout := n.layout()
-	if info := layout.node(n.self.ID); info == nil || info.Member != n.self.Member {
+func (rd *readiness) Ready() error {
+	layout := rd.layout()
+	if info := layout.Node(rd.self.ID); info == nil || info.Member != rd.self.Member {
 		return errors.New("the node is not a member of a cluster")
 	} else if layout.Forming != nil {
 		return errors.New("the cluster is waiting for its first nodes")
-	} else if _, err := n.stamp(); err != nil {
+	} else if _, err := rd.clock.Stamp(); err != nil {
 		return err
-	} else if catalog := n.replica(catalogShard); catalog == nil || !catalog.fresh() {
-		return notCaughtUp(catalogShard)
+	} else if r := rd.replica(catalog.Shard); r == nil || !r.fresh() {
+		return notCaughtUp(catalog.Shard)
 	}
-	if !n.caughtUp.Load() {
+	if !rd.caughtUp.Load() {
 		all := true
 		for id := range layout.Shards {
-			if _, wanted := layout.wanted(id)[n.self.Member]; !wanted {
+			if _, wanted := layout.Wanted(id)[rd.self.Member]; !wanted {
 				continue
 			}
-			switch r := n.replica(id); {
+			switch r := rd.replica(id); {
 			case r != nil && r.synced.Load() != nil:
 			case r != nil && r.leaderless():
 				all = false
@@ -39,10 +52,10 @@ func (n *Node) Ready() error {
 			}
 		}
 		if all {
-			n.caughtUp.Store(true)
+			rd.caughtUp.Store(true)
 		}
 	}
-	return context.Cause(n.ctx)
+	return rd.err()
 }
 
 func notCaughtUp(shard int) error {
@@ -56,6 +69,19 @@ func (r *Replica) leaderless() bool {
 }
 
 // AwaitReady returns once the node is ready.
-func (n *Node) AwaitReady(ctx context.Context) error {
-	return poll(ctx, 5*time.Millisecond, func() (bool, error) { return n.Ready() == nil, n.Err() })
+func (rd *readiness) AwaitReady(ctx context.Context) error {
+	return wait.Until(ctx, 5*time.Millisecond, func() (bool, error) { return rd.Ready() == nil, rd.err() })
+}
+
+// AwaitStart gives a node that has only just started a moment to have shards.
+func (rd *readiness) AwaitStart(ctx context.Context) error {
+	began := time.Now()
+	return wait.Until(ctx, 5*time.Millisecond, func() (bool, error) {
+		if len(rd.layout().Shards) > 1 {
+			return true, nil
+		} else if time.Since(began) > Patience {
+			return false, refusal.Unavailable("%v", rd.Ready())
+		}
+		return false, nil
+	})
 }

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/clock"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
@@ -14,46 +17,47 @@ import (
 // before it is handed the shard, so that one that keeps failing never is.
 const settleTime = 2 * time.Second
 
-// reconcile brings the members of the shard that the replica leads into line
+// A reconciler brings the members of the shard that its replica leads into line
 // with the layout, one safe step at a time.
-func (r *Replica) reconcile(ctx context.Context) {
-	c := reconciler{Replica: r, mark: r.Applied()}
+type reconciler struct {
+	*Replica
+	clock *clock.Clock
+	// A member has caught up if it has applied what the leader had a step ago.
+	applied, mark uint64
+	heirSince     time.Time
+}
+
+func (c *reconciler) run(ctx context.Context) {
+	c.mark = c.Applied()
 	for ctx.Err() == nil {
-		c.applied, c.mark = c.mark, r.Applied()
+		c.applied, c.mark = c.mark, c.Applied()
 		step, cancel := context.WithTimeout(ctx, 5*time.Second)
 		busy, err := c.step(step)
 		cancel()
 		if err != nil && ctx.Err() == nil {
-			r.node.logger.Warn("cannot change a shard's members", "shard", r.id, "error", err)
+			c.node.logger.Warn("cannot change a shard's members", "shard", c.id, "error", err)
 		}
 		interval := 250 * time.Millisecond
 		if busy && err == nil {
 			interval = 20 * time.Millisecond
 		}
-		_ = pause(ctx, interval)
+		_ = wait.For(ctx, interval)
 	}
-}
-
-type reconciler struct {
-	*Replica
-	// A member has caught up if it has applied what the leader had a step ago.
-	applied, mark uint64
-	heirSince     time.Time
 }
 
 // step adds before it removes, and lets a member vote only once it has caught
 // up, so the shard never has fewer useful voters than it had.
 func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 	layout, self := c.node.layout(), c.node.self.Member
-	if !layout.has(c.id) || !c.node.replica(catalogShard).fresh() {
+	if !layout.Has(c.id) || !c.node.replica(catalog.Shard).fresh() {
 		return false, nil
 	}
-	if _, distrust := c.node.now(); distrust != nil && !errors.Is(distrust, errUnmeasured) || !c.node.hasRoomToLead() {
+	if _, distrust := c.clock.Now(); distrust != nil && !errors.Is(distrust, clock.ErrUnmeasured) || !c.node.hasRoomToLead() {
 		if heir := c.anyHeir(ctx); heir != "" {
 			return false, c.Resign(ctx, heir)
 		}
 	}
-	wanted, members := layout.wanted(c.id), c.Members()
+	wanted, members := layout.Wanted(c.id), c.Members()
 	complete := true
 	for _, id := range slices.Sorted(maps.Keys(wanted)) {
 		switch i := slices.IndexFunc(members, func(m raftstore.Member) bool { return m.ID == id }); {
@@ -79,7 +83,7 @@ func (c *reconciler) step(ctx context.Context) (busy bool, err error) {
 		return true, nil
 	}
 
-	heir := layout.node(layout.Shards[c.id].Leader).Member
+	heir := layout.Node(layout.Shards[c.id].Leader).Member
 	switch {
 	case !wanted[self] && c.caughtUp(ctx, heir):
 		return false, c.Resign(ctx, heir)
@@ -115,7 +119,7 @@ func (c *reconciler) caughtUp(ctx context.Context, member string) bool {
 	if member != c.node.self.Member && c.Logged()[member] < c.applied {
 		return false
 	}
-	state, err := c.node.state(ctx, member)
+	state, err := c.peers.stateOf(ctx, member)
 	r, holds := state.Replicas[c.id]
 	return err == nil && holds && !r.Resigned && r.Leader == c.node.self.Member && r.Applied >= c.applied
 }

@@ -31,14 +31,14 @@ func TestLeaderWithAFullDiskHandsOverAndStaysReady(t *testing.T) {
 	t.Parallel()
 	f, disks := newFleetOnSmallDisks(t)
 	f.settle()
-	full := f.nodes["n1"].Cluster.Status(t.Context()).Shards[1].Leader
-	node := f.nodes[full].Cluster
+	full := f.nodes["n1"].Cluster.Monitor.Status(t.Context()).Shards[1].Leader
+	node := f.nodes[full]
 	disks[full].free.Store(reserve / 8)
 	f.write(full, "acme", revokeA)
 
 	// Its replica takes no more entries, and so goes stale. That must show, and do no other harm.
 	eventually(t, func() error {
-		shard := node.Status(t.Context()).Shards[1]
+		shard := node.Cluster.Monitor.Status(t.Context()).Shards[1]
 		for _, r := range shard.Replicas {
 			if r.Node == full && r.Lag > 0 && r.Behind > 0 && r.Resigned && *r.Age > f.base.MaxStaleness && shard.Leader != full {
 				return nil
@@ -46,12 +46,12 @@ func TestLeaderWithAFullDiskHandsOverAndStaysReady(t *testing.T) {
 		}
 		return fmt.Errorf("the shard is %+v", shard)
 	})
-	eventually(t, node.Ready)
+	eventually(t, node.Cluster.Ready)
 	f.at(full, "acme").Want(viewA, nil, denied)
 
 	disks[full].free.Store(1 << 30)
 	eventually(t, func() error {
-		if r := node.LocalReplicas()[1]; r.Behind > 0 || r.Resigned {
+		if r := node.Cluster.Monitor.LocalReplicas()[1]; r.Behind > 0 || r.Resigned {
 			return fmt.Errorf("the replica is %+v", r)
 		}
 		return nil

@@ -3,26 +3,32 @@ package cluster
 import (
 	"context"
 	"slices"
-	"strconv"
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/record"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
-var errTooManyShards = refuse(index.OverLimit, "a cluster may have at most %d shards", MaxShards)
+// Shards adds and removes the cluster's shards.
+type Shards struct {
+	*local
+	catalog *Catalog
+}
 
-// HasShard reports whether the cluster has a shard, as far as this node knows. The
+// Has reports whether the cluster has a shard, as far as this node knows. The
 // catalog is shard 0.
-func (n *Node) HasShard(id int) bool { return n.layout().has(id) }
+func (s *Shards) Has(id int) bool { return s.layout().Has(id) }
 
-// AddShards adds empty shards, which new tenants are then spread over too.
-func (n *Node) AddShards(ctx context.Context, count int) (ids []int, err error) {
-	err = n.changeLayout(ctx, func(l *Layout) error {
+// Add adds empty shards, which new tenants are then spread over too.
+func (s *Shards) Add(ctx context.Context, count int) (ids []int, err error) {
+	err = s.catalog.changeLayout(ctx, func(l *catalog.Layout) error {
 		if l.Forming != nil {
-			return unavailable("the cluster is waiting for its first nodes")
+			return refusal.Unavailable("the cluster is waiting for its first nodes")
 		}
-		for ids = nil; len(ids) < min(count, MaxShards+1); l.Shards = append(l.Shards, ShardInfo{}) {
+		for ids = nil; len(ids) < min(count, catalog.MaxShards+1); l.Shards = append(l.Shards, catalog.ShardInfo{}) {
 			ids = append(ids, len(l.Shards))
 		}
 		return nil
@@ -30,78 +36,64 @@ func (n *Node) AddShards(ctx context.Context, count int) (ids []int, err error) 
 	return ids, err
 }
 
-// Placing a tenant on a shard and removing that shard are each one command of the
-// catalog, and each writes a record that the other expects unchanged. So whichever
-// comes second starts again, and finds what the first has done. Placements do not
-// conflict with one another.
-
-func placedOn(shard int) string { return placedRecord + strconv.Itoa(shard) }
-
-// notePlacement adds those records to a command that gives a tenant to a shard of a layout.
-func notePlacement(command *raftstore.Command, layout raftstore.Record, shard int) {
-	if name := placedOn(shard); !slices.ContainsFunc(command.Set, func(r raftstore.Record) bool { return r.Name == name }) {
-		command.Expect, command.Set = append(command.Expect, layout.Unchanged()), append(command.Set, encode(name, true))
-	}
-}
-
-// RemoveShard takes an empty shard out of the cluster, for good. Each node deletes its
+// Remove takes an empty shard out of the cluster, for good. Each node deletes its
 // replica when it hears of that. The shard itself is not asked, so it needs no quorum.
-func (n *Node) RemoveShard(ctx context.Context, id int) error {
-	err := n.changeCatalog(ctx, func(catalog *Replica) (command raftstore.Command, err error) {
-		stored, placed := catalog.Record(layoutRecord), catalog.Record(placedOn(id))
-		layout := decode[Layout](stored)
-		if err := n.checkRemovable(layout, id); err != nil {
+func (s *Shards) Remove(ctx context.Context, id int) error {
+	err := s.catalog.Change(ctx, func(state catalog.State) (command raftstore.Command, err error) {
+		stored, placed := state.Record(catalog.LayoutRecord), state.Record(catalog.PlacedRecord(id))
+		layout := record.Decode[catalog.Layout](stored)
+		if err := s.checkRemovable(layout, id); err != nil {
 			return command, err
-		} else if err := n.requireBounded(ctx, layout, "removing a shard"); err != nil {
+		} else if err := s.catalog.requireBounded(ctx, layout, "removing a shard"); err != nil {
 			return command, err
-		} else if err := n.checkEmpty(ctx, catalog, id, placed); err != nil {
+		} else if err := s.checkEmpty(ctx, state, id, placed); err != nil {
 			return command, err
 		}
-		layout.Shards[id] = ShardInfo{Removed: true}
-		layout.balance()
+		layout.Shards[id] = catalog.ShardInfo{Removed: true}
+		layout.Balance()
 		command.Expect = []raftstore.Record{stored.Unchanged(), placed.Unchanged()}
-		command.Set = []raftstore.Record{encode(layoutRecord, layout), {Name: placed.Name}, {Name: seedRecord + strconv.Itoa(id)}}
+		command.Set = []raftstore.Record{record.Encode(catalog.LayoutRecord, layout), {Name: placed.Name}, {Name: catalog.SeedRecord(id)}}
 		return command, nil
 	})
 	if err == nil {
-		n.spread(ctx)
+		s.catalog.Spread(ctx)
 	}
 	return err
 }
 
-func (n *Node) checkRemovable(l *Layout, id int) error {
+func (s *Shards) checkRemovable(l *catalog.Layout, id int) error {
 	switch {
-	case id == catalogShard:
-		return refuse(index.Malformed, "shard %d is the catalog, which cannot be removed", id)
-	case !l.has(id):
-		return refuse(NotFound, "there is no shard %d", id)
-	case slices.Equal(l.shared(), []int{id}):
-		return refuse(ingest.WrongState, "shard %d is the last that takes new tenants: add another first", id)
-	case id == l.first() && n.config.Kafka.Topic != "":
+	case id == catalog.Shard:
+		return refusal.New(index.Malformed, "shard %d is the catalog, which cannot be removed", id)
+	case !l.Has(id):
+		return refusal.New(refusal.NotFound, "there is no shard %d", id)
+	case slices.Equal(l.Shared(), []int{id}):
+		return refusal.New(ingest.WrongState, "shard %d is the last that takes new tenants: add another first", id)
+	case id == l.First() && s.config.Kafka.Topic != "":
 		// Its successor's feed may have passed such a record that it has yet to reach.
-		return refuse(ingest.WrongState, "shard %d keeps the topic's records that name no tenant: move tenants to it, and remove another shard", id)
+		return refusal.New(ingest.WrongState, "shard %d keeps the topic's records that name no tenant: move tenants to it, and remove another shard", id)
 	}
 	return nil
 }
 
 // checkEmpty refuses a shard that has a tenant or a job, of those placed up to a record.
-func (n *Node) checkEmpty(ctx context.Context, catalog *Replica, id int, placed raftstore.Record) error {
+func (s *Shards) checkEmpty(ctx context.Context, state catalog.State, id int, placed raftstore.Record) error {
 	// The records of one entry do not show all at once.
-	if err := catalog.Await(ctx, func() bool { return catalog.Applied() >= placed.Version }); err != nil {
+	if err := state.Await(ctx, func() bool { return state.Applied() >= placed.Version }); err != nil {
 		return err
 	}
-	for record := range catalog.Records(jobRecord) {
-		if j := decode[job](record); j.To != 0 && (j.From == id || j.To == id) {
-			return refuse(ingest.WrongState, "tenant %q is being moved from shard %d to shard %d", j.Tenant, j.From, j.To)
+	for stored := range state.Records(catalog.JobRecord) {
+		if j := record.Decode[catalog.Job](stored); j.To != 0 && (j.From == id || j.To == id) {
+			return refusal.New(ingest.WrongState, "tenant %q is being moved from shard %d to shard %d", j.Tenant, j.From, j.To)
 		}
 	}
 	// A move that has just ended has its tenant here by now.
-	if _, err := n.syncCatalog(ctx); err != nil {
+	if _, err := s.catalog.Sync(ctx); err != nil {
 		return err
 	}
-	for _, t := range catalog.tenants() {
+	for _, t := range state.Tenants() {
 		if t.Shard == id {
-			return refuse(ingest.WrongState, "shard %d still has tenants, such as %q: move or delete them first", id, t.Name)
+			return refusal.New(ingest.WrongState, "shard %d still has tenants, such as %q: move or delete them first", id, t.Name)
 		}
 	}
 	return nil

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -43,19 +44,19 @@ func (f *fleet) awaitFiles(id, want string) {
 func TestAnEmptyShardLeavesEveryNode(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 3, cluster.Config{Shards: 2})
-	token, n := f.create("n1", "acme", 1), f.nodes["n1"].Cluster
+	token, n := f.create("n1", "acme", 1), f.nodes["n1"]
 	wantStatus(t, f.removeShard("n1", 0), codes.InvalidArgument, "catalog")
 	wantStatus(t, f.removeShard("n1", 3), codes.NotFound, "no shard 3")
 	wantStatus(t, f.removeShard("n1", 1), codes.FailedPrecondition, `"acme"`)
 
 	var moving sync.WaitGroup
 	moving.Go(func() {
-		if _, err := n.MoveTenant(f.context(), "acme", cluster.Placement{Shard: 2}); err != nil {
+		if _, err := n.Cluster.Tenants.Move(f.context(), "acme", catalog.Placement{Shard: 2}); err != nil {
 			t.Error(err)
 		}
 	})
 	eventually(t, func() error {
-		if n.Tenant("acme").Shard != 2 {
+		if n.Cluster.Catalog.State().Tenant("acme").Shard != 2 {
 			return errors.New("the tenant is still on shard 1")
 		}
 		return nil
@@ -65,7 +66,7 @@ func TestAnEmptyShardLeavesEveryNode(t *testing.T) {
 
 	f.stop("n3")
 	eventually(t, func() error {
-		if err := f.removeShard("n2", 1); n.HasShard(1) {
+		if err := f.removeShard("n2", 1); n.Cluster.Shards.Has(1) {
 			return fmt.Errorf("the shard is still there: %w", err) // n3 may have led the catalog
 		}
 		return nil
@@ -81,14 +82,14 @@ func TestAnEmptyShardLeavesEveryNode(t *testing.T) {
 	wantStatus(t, f.removeShard("n1", 2), codes.FailedPrecondition, "the last")
 	_, err := f.at("n1", "").Tenants.MoveTenant(f.context(), &rosettev1.MoveTenantRequest{Name: "acme", Placement: &rosettev1.Placement{Shard: 1}})
 	wantStatus(t, err, codes.NotFound, "no shard 1")
-	if added, err := n.AddShards(f.context(), 1); err != nil || added[0] != 3 {
+	if added, err := n.Cluster.Shards.Add(f.context(), 1); err != nil || added[0] != 3 {
 		t.Errorf("added %v, %v", added, err)
 	}
 	if code, body := nodetest.HTTP(t, f.nodes["n2"], "DELETE /v1/cluster/shards/3", ""); code != http.StatusOK {
 		t.Errorf("over HTTP: %d %s", code, body)
 	}
-	_, err = n.Backup(f.context(), new(bytes.Buffer), false)
-	check(t, errors.Join(err, n.Drain(f.context(), "n3", true)))
+	_, err = n.Backups.Write(f.context(), new(bytes.Buffer), false)
+	check(t, errors.Join(err, n.Cluster.Members.Drain(f.context(), "n3", true)))
 	f.verify("n1")
 }
 
@@ -96,19 +97,19 @@ func TestAShardIsEitherRemovedOrGivenATenant(t *testing.T) {
 	t.Parallel()
 	const rounds = 6
 	f := newFleet(t, 1, cluster.Config{Shards: 1 + rounds})
-	n := f.nodes["n1"].Cluster
-	_, err := n.CreateTenant(f.context(), "mover", cluster.Placement{Shard: 1}, cluster.Quota{})
+	n := f.nodes["n1"]
+	_, err := n.Cluster.Tenants.Create(f.context(), "mover", catalog.Placement{Shard: 1}, catalog.Quota{})
 	check(t, err)
 	for shard := 2; shard < 2+rounds; shard++ {
 		var racing sync.WaitGroup
 		var removal, placing error
-		ctx, to := f.context(), cluster.Placement{Shard: shard}
-		racing.Go(func() { removal = n.RemoveShard(ctx, shard) })
+		ctx, to := f.context(), catalog.Placement{Shard: shard}
+		racing.Go(func() { removal = n.Cluster.Shards.Remove(ctx, shard) })
 		racing.Go(func() {
 			if shard == 2 {
-				_, placing = n.MoveTenant(ctx, "mover", to)
+				_, placing = n.Cluster.Tenants.Move(ctx, "mover", to)
 			} else {
-				_, placing = n.CreateTenant(ctx, fmt.Sprint("tenant", shard), to, cluster.Quota{})
+				_, placing = n.Cluster.Tenants.Create(ctx, fmt.Sprint("tenant", shard), to, catalog.Quota{})
 			}
 		})
 		if racing.Wait(); (removal == nil) == (placing == nil) {
@@ -125,16 +126,16 @@ func TestFeedsGoOnWithoutARemovedShard(t *testing.T) {
 	f.reconfigure("n1", func(c *cluster.Config) { c.Kafka = kafka })
 	wantStatus(t, f.removeShard("n1", 2), codes.FailedPrecondition, "name no tenant")
 	check(t, f.removeShard("n1", 3))
-	n := f.nodes["n1"].Cluster
+	n := f.nodes["n1"]
 	f.feed(producer, "gone")
-	check(t, n.DeleteTenant(f.context(), "gone"))
+	check(t, n.Cluster.Tenants.Delete(f.context(), "gone"))
 
 	// A new shard's feed begins after the deleted tenant's records.
-	_, err := n.CreateTenant(f.context(), "acme", cluster.Placement{Dedicated: true}, cluster.Quota{})
+	_, err := n.Cluster.Tenants.Create(f.context(), "acme", catalog.Placement{Dedicated: true}, catalog.Quota{})
 	check(t, err)
 	f.feed(producer, "acme")
 	f.wantTenants("acme")
-	if feeds := n.Feeds(f.context()); len(feeds) != 2 || feeds[0].Shard != 2 || feeds[1].Shard != 4 {
+	if feeds := n.Cluster.Feeds.All(f.context()); len(feeds) != 2 || feeds[0].Shard != 2 || feeds[1].Shard != 4 {
 		t.Errorf("the feeds are %+v", feeds)
 	}
 }
@@ -142,8 +143,8 @@ func TestFeedsGoOnWithoutARemovedShard(t *testing.T) {
 func TestWhatAnOlderNodeWouldForgetWaitsForIt(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 1, cluster.Config{Shards: 2})
-	n := f.nodes["n1"].Cluster
-	check(t, n.AddOldNode(f.context(), "old"))
+	n := f.nodes["n1"]
+	check(t, n.Cluster.AddOldNode(f.context(), "old"))
 	wantStatus(t, f.removeShard("n1", 2), codes.FailedPrecondition, "upgrade every node")
 	f.launchHolding(2)
 	<-f.nodes["q1"].Cluster.Done()
@@ -151,6 +152,6 @@ func TestWhatAnOlderNodeWouldForgetWaitsForIt(t *testing.T) {
 		t.Errorf("the query node stopped with %v", err)
 	}
 	f.stop("q1")
-	check(t, n.RemoveNode(f.context(), "old"))
+	check(t, n.Cluster.Members.Remove(f.context(), "old"))
 	check(t, f.removeShard("n1", 2))
 }

@@ -4,13 +4,32 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/cluster/peer"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/clock"
 	"github.com/rosette-index/rosette/raftstore"
 )
+
+// A Monitor describes the cluster's nodes, and compares their replicas.
+type Monitor struct {
+	*local
+	peers   *Peers
+	catalog *Catalog
+	clock   *clock.Clock
+
+	verifyCall    Call[verification, map[string]verdict]
+	revisionsCall leaderCall[struct{}, verification]
+}
+
+func newMonitor(l *local, p *Peers, c *Catalog, k *clock.Clock) *Monitor {
+	m := &Monitor{local: l, peers: p, catalog: c, clock: k}
+	p.state = NewCall(p, "/state", m.describe)
+	m.verifyCall = NewCall(p, "/verify", m.verifyReplica)
+	m.revisionsCall = newLeaderCall(p, "/revisions", (*Replica).revisions, asks)
+	return m
+}
 
 // A nodeState is what a node says of itself.
 type nodeState struct {
@@ -41,31 +60,31 @@ type ReplicaState struct {
 	Resigned    bool // it should not be given leadership
 }
 
-func (n *Node) describe(_ context.Context, request stateRequest) (nodeState, error) {
-	s := nodeState{Time: timeOfDay(time.Now())}
+func (m *Monitor) describe(_ context.Context, request stateRequest) (nodeState, error) {
+	s := nodeState{Time: clock.TimeOfDay(time.Now())}
 	if request.OnlyTime {
 		return s, nil
 	}
-	s.Joined, s.Version, s.Rules, s.Replicas = n.layout() != noLayout, n.config.Release, index.NewestRules, n.LocalReplicas()
+	s.Joined, s.Version, s.Rules, s.Replicas = !m.layout().Empty(), m.config.Release, index.NewestRules, m.LocalReplicas()
 	var distrust error
-	if s.Skew, distrust = n.Clock(); distrust != nil {
+	if s.Skew, distrust = m.clock.Skew(); distrust != nil {
 		s.ClockTrouble = distrust.Error()
 	}
 	return s, nil
 }
 
 // LocalReplicas describes the node's replicas, by shard.
-func (n *Node) LocalReplicas() map[int]ReplicaState {
+func (m *Monitor) LocalReplicas() map[int]ReplicaState {
 	states := map[int]ReplicaState{}
-	_, distrust := n.now()
-	unfit := distrust != nil || !n.hasRoomToTakeOver()
-	for id := range *n.replicas.Load() {
-		if r := n.acquire(id); r != nil {
+	_, distrust := m.clock.Now()
+	unfit := distrust != nil || !m.hasRoomToTakeOver()
+	for id := range *m.replicas.Load() {
+		if r := m.acquire(id); r != nil {
 			s := ReplicaState{
 				Applied: r.Applied(), Oldest: r.Oldest(), Leader: r.Leader(), Leads: r.Leads(), Members: r.Members(),
 				Bytes: r.DiskUsage(), ClosureWork: r.ClosureWork(), Resigned: r.resigned.Load() || unfit, Logged: r.Logged(),
 			}
-			reached := min(s.Applied, s.Logged[n.self.Member])
+			reached := min(s.Applied, s.Logged[m.self.Member])
 			s.Behind = max(r.target.Load(), reached) - reached
 			if synced := r.synced.Load(); synced != nil {
 				s.Age = ageOf(*synced)
@@ -75,12 +94,6 @@ func (n *Node) LocalReplicas() map[int]ReplicaState {
 		}
 	}
 	return states
-}
-
-func (n *Node) state(ctx context.Context, member string) (nodeState, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	return stateCall.ask(ctx, n, peer.Destination{Member: member}, stateRequest{})
 }
 
 // Status is the cluster as one node sees it. It needs no quorum.
@@ -93,7 +106,7 @@ type Status struct {
 
 // A NodeStatus is a node, with why it did not answer if it did not.
 type NodeStatus struct {
-	NodeInfo
+	catalog.NodeInfo
 	Trouble string
 	nodeState
 }
@@ -101,6 +114,7 @@ type NodeStatus struct {
 // A ShardStatus is a shard, and the replicas of it that answered.
 type ShardStatus struct {
 	Dedicated bool
+	Removed   bool
 	Tenants   int
 	Leader    string // a node, or nothing
 	// Settled is set if its members are the ones that the layout wants.
@@ -116,32 +130,14 @@ type ReplicaStatus struct {
 	ReplicaState
 }
 
-// survey asks some nodes about themselves.
-func (n *Node) survey(ctx context.Context, nodes []NodeInfo) []NodeStatus {
-	found := make([]NodeStatus, len(nodes))
-	var asking sync.WaitGroup
-	for i, info := range nodes {
-		asking.Go(func() {
-			state, err := n.state(ctx, info.Member)
-			if found[i].NodeInfo = info; err != nil {
-				found[i].Trouble = err.Error()
-			} else {
-				found[i].nodeState, found[i].Rules = state, orFirst(state.Rules)
-			}
-		})
-	}
-	asking.Wait()
-	return found
-}
-
 // Status asks every node about itself.
-func (n *Node) Status(ctx context.Context) Status {
-	layout := n.layout()
-	status := Status{Nodes: n.survey(ctx, layout.Nodes), Shards: make([]ShardStatus, len(layout.Shards)), Rules: n.Rules()}
+func (m *Monitor) Status(ctx context.Context) Status {
+	layout := m.layout()
+	status := Status{Nodes: m.peers.statesOf(ctx, layout.Nodes), Shards: make([]ShardStatus, len(layout.Shards)), Rules: m.rules()}
 	status.Awaits = awaited(status.Rules, status.Nodes)
 	for id := range status.Shards {
 		s := &status.Shards[id]
-		s.Dedicated = layout.Shards[id].Dedicated
+		s.Dedicated, s.Removed = layout.Shards[id].Dedicated, !layout.Has(id)
 		var furthest uint64
 		var logged map[string]uint64 // by the leader's word
 		for _, info := range status.Nodes {
@@ -154,19 +150,19 @@ func (n *Node) Status(ctx context.Context) Status {
 			})
 			if furthest = max(furthest, r.Applied); r.Leads {
 				logged = r.Logged
-				s.Leader, s.Settled = info.ID, maps.Equal(layout.wanted(id), votesOf(r.Members))
+				s.Leader, s.Settled = info.ID, maps.Equal(layout.Wanted(id), votesOf(r.Members))
 			}
 		}
 		for i, r := range s.Replicas {
 			reached := r.Applied
-			if position, known := logged[layout.node(r.Node).Member]; known {
+			if position, known := logged[layout.Node(r.Node).Member]; known {
 				reached = min(reached, position)
 			}
 			s.Replicas[i].Lag = furthest - reached
 		}
 	}
-	if catalog := n.replica(catalogShard); catalog != nil {
-		for _, t := range catalog.tenants() {
+	if state := m.catalogState(); state.Shard != nil {
+		for _, t := range state.Tenants() {
 			if t.Shard < len(status.Shards) {
 				status.Shards[t.Shard].Tenants++
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
@@ -22,7 +23,7 @@ func TestExpiredTuplesLeaveEveryReplicaAndTheQuota(t *testing.T) {
 	}
 	kafka, producer := startKafka(t)
 	f := newFleet(t, 2, cluster.Config{Kafka: kafka, History: 8 * time.Second})
-	_, err := f.nodes["n1"].Cluster.CreateTenant(f.context(), "full", cluster.Placement{}, cluster.Quota{Tuples: 3})
+	_, err := f.nodes["n1"].Cluster.Tenants.Create(f.context(), "full", catalog.Placement{}, catalog.Quota{Tuples: 3})
 	check(t, err)
 	f.write("n1", "full", schema)
 	f.write("n1", "full", strings.Join(expired(3), "\n"))
@@ -32,7 +33,7 @@ func TestExpiredTuplesLeaveEveryReplicaAndTheQuota(t *testing.T) {
 	for tenant, size := range map[string]uint64{"full": 0, "fed": 1} {
 		for _, node := range f.nodes {
 			eventually(t, func() error {
-				v, lease, err := node.Cluster.View(f.context(), tenant, cluster.Bound{Kind: cluster.FullyConsistent})
+				v, lease, err := node.Cluster.Router.View(f.context(), tenant, cluster.Bound{Kind: cluster.FullyConsistent})
 				if lease.Release(); err == nil && v.Size() != size {
 					err = fmt.Errorf("%s stores %d tuples, want %d", tenant, v.Size(), size)
 				}

@@ -26,7 +26,7 @@ func heap() int {
 
 // It measures the whole process, so it does not run in parallel.
 func TestSmallTenantsCostLittleMemory(t *testing.T) {
-	n := newFleet(t, 1, cluster.Config{Shards: 4}).nodes["n1"].Cluster
+	n := newFleet(t, 1, cluster.Config{Shards: 4}).nodes["n1"]
 	add := func(from, to int) {
 		var adding errgroup.Group
 		adding.SetLimit(32)
@@ -39,12 +39,12 @@ func TestSmallTenantsCostLittleMemory(t *testing.T) {
 				}
 				tx, err := entry.Transaction()
 				if err == nil {
-					_, err = n.Write(t.Context(), name, 0, tx)
+					_, err = n.Cluster.Router.Write(t.Context(), name, 0, tx)
 				}
 				if err != nil {
 					return err
 				}
-				v, lease, err := n.View(t.Context(), name, cluster.Bound{})
+				v, lease, err := n.Cluster.Router.View(t.Context(), name, cluster.Bound{})
 				if err != nil {
 					return err
 				}

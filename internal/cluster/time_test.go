@@ -31,7 +31,7 @@ func TestATenantFromTheFutureIsNotRead(t *testing.T) {
 	f.settle()
 
 	read := func(tenant string) error {
-		_, lease, err := f.nodes["n1"].Cluster.View(f.context(), tenant, cluster.Bound{})
+		_, lease, err := f.nodes["n1"].Cluster.Router.View(f.context(), tenant, cluster.Bound{})
 		lease.Release()
 		return err
 	}
@@ -61,7 +61,7 @@ func TestANodeThatFindsNoPeerAnswersOnlyWhereNothingExpires(t *testing.T) {
 	f.create("n1", "globex", 1)
 	f.write("n1", "globex", timelessSchema)
 	read := func(tenant string, kind cluster.BoundKind) error {
-		_, lease, err := f.nodes["n1"].Cluster.View(f.context(), tenant, cluster.Bound{Kind: kind, Version: index.Version{Revision: 1}})
+		_, lease, err := f.nodes["n1"].Cluster.Router.View(f.context(), tenant, cluster.Bound{Kind: kind, Version: index.Version{Revision: 1}})
 		lease.Release()
 		return err
 	}
@@ -90,7 +90,7 @@ func TestALoneNodeRemembersItsClockThroughARestart(t *testing.T) {
 	}
 	check(t, os.WriteFile(path, []byte(kept.Add(time.Hour).Format(time.RFC3339)), 0o600))
 	f.launch("n1")
-	if _, _, err := f.nodes["n1"].Cluster.View(f.context(), "acme", cluster.Bound{Kind: cluster.AtLeast}); err == nil || !strings.Contains(err.Error(), "has gone back") {
+	if _, _, err := f.nodes["n1"].Cluster.Router.View(f.context(), "acme", cluster.Bound{Kind: cluster.AtLeast}); err == nil || !strings.Contains(err.Error(), "has gone back") {
 		t.Errorf("the read got %v", err)
 	}
 }

@@ -10,6 +10,9 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
@@ -20,20 +23,11 @@ import (
 // A node that goes back to an older release in between halts on the first such entry.
 
 // boundedRules are the first under which expired tuples are collected, and under which
-// every node keeps [NodeInfo.Holds] and [ShardInfo.Removed] when it rewrites the layout.
+// every node keeps [catalog.NodeInfo.Holds] and [catalog.ShardInfo.Removed] when it rewrites the layout.
 const boundedRules index.Rules = 3
 
 // orFirst reads the rules that a record or a peer states. The first release states none.
 func orFirst(rules index.Rules) index.Rules { return max(rules, 1) }
-
-// Rules returns the rules that the cluster has taken up, as far as this node knows.
-func (n *Node) Rules() index.Rules {
-	layout := n.layout()
-	if n.alone() && layout.Forming == nil {
-		return index.NewestRules // it has nobody to wait for
-	}
-	return orFirst(layout.Rules)
-}
 
 // commonRules returns the newest rules that all of some nodes are known to have.
 func commonRules(nodes []NodeStatus) index.Rules {
@@ -45,8 +39,8 @@ func commonRules(nodes []NodeStatus) index.Rules {
 }
 
 // raiseRules gives a layout the newest rules that all its nodes have.
-func (n *Node) raiseRules(ctx context.Context, l *Layout) (raised bool) {
-	common := commonRules(n.survey(ctx, l.Nodes))
+func (c *Catalog) raiseRules(ctx context.Context, l *catalog.Layout) (raised bool) {
+	common := commonRules(c.peers.statesOf(ctx, l.Nodes))
 	if raised = common > orFirst(l.Rules); raised {
 		l.Rules = common
 	}
@@ -57,45 +51,44 @@ var errNotYet = errors.New("some node lacks the next rules")
 
 // runUpgrade moves the shard that the replica leads on to the newest rules, as soon
 // as the cluster can follow them.
-func (r *Replica) runUpgrade(ctx context.Context) {
-	n := r.node
-	for ; ctx.Err() == nil; _ = pause(ctx, 250*time.Millisecond) {
+func (c *Catalog) runUpgrade(ctx context.Context, r *Replica) {
+	for ; ctx.Err() == nil; _ = wait.For(ctx, 250*time.Millisecond) {
 		var err error
-		switch layout := n.layout(); {
-		case r.id == catalogShard && layout != noLayout && layout.Forming == nil && layout.Rules < index.NewestRules:
-			err = n.changeLayout(ctx, func(l *Layout) error {
-				if !n.raiseRules(ctx, l) {
+		switch layout := c.layout(); {
+		case r.id == catalog.Shard && !layout.Empty() && layout.Forming == nil && layout.Rules < index.NewestRules:
+			err = c.changeLayout(ctx, func(l *catalog.Layout) error {
+				if !c.raiseRules(ctx, l) {
 					return errNotYet
 				}
 				return nil
 			})
 			if err == nil {
-				n.logger.Info("the cluster has taken up new rules", "rules", n.Rules())
+				c.logger.Info("the cluster has taken up new rules", "rules", c.rules())
 			}
-		case r.Rules() < n.Rules():
+		case r.Rules() < c.rules():
 			_, err = raftstore.Command{}.Do(ctx, r.Propose)
 		case r.Rules() == index.NewestRules && layout.Rules == index.NewestRules:
 			return
 		}
 		if err != nil {
-			_ = pause(ctx, 750*time.Millisecond)
+			_ = wait.For(ctx, 750*time.Millisecond)
 		}
 	}
 }
 
 // requireRules refuses a node that cannot follow the cluster.
-func (n *Node) requireRules(l *Layout, joiner applicant) error {
-	if need, has := max(l.Rules, n.Rules()), orFirst(joiner.Rules); has < need {
-		return refuse(ingest.WrongState, "the cluster follows rules %d, and node %q knows rules only up to %d: run a newer release on it", need, joiner.ID, has)
+func (c *Catalog) requireRules(l *catalog.Layout, joiner applicant) error {
+	if need, has := max(l.Rules, c.rules()), orFirst(joiner.Rules); has < need {
+		return refusal.New(ingest.WrongState, "the cluster follows rules %d, and node %q knows rules only up to %d: run a newer release on it", need, joiner.ID, has)
 	}
 	return nil
 }
 
 // requireBounded refuses to put in a layout what an older node would drop from it.
 // It raises the layout's rules if they only wait to be recorded.
-func (n *Node) requireBounded(ctx context.Context, l *Layout, what string) error {
+func (c *Catalog) requireBounded(ctx context.Context, l *catalog.Layout, what string) error {
 	if l.Rules < boundedRules {
-		n.raiseRules(ctx, l)
+		c.raiseRules(ctx, l)
 	}
 	if l.Rules < boundedRules {
 		return needsUpgrade(what)
@@ -104,7 +97,7 @@ func (n *Node) requireBounded(ctx context.Context, l *Layout, what string) error
 }
 
 func needsUpgrade(what string) error {
-	return refuse(ingest.WrongState, `%s needs rules %d, which the cluster has not taken up: first upgrade every node, as "rosette status" says`, what, boundedRules)
+	return refusal.New(ingest.WrongState, `%s needs rules %d, which the cluster has not taken up: first upgrade every node, as "rosette status" says`, what, boundedRules)
 }
 
 // awaited says what keeps a cluster from the newest rules that any of its nodes has.

@@ -11,7 +11,10 @@ import (
 	"sync"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/cluster/peer"
+	"github.com/rosette-index/rosette/internal/cluster/record"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 )
 
 // A verification names one revision of each of a shard's tenants, a checkpoint, and
@@ -49,19 +52,19 @@ type Report struct {
 // Verify has every replica of every shard check its closures and its audit chains,
 // and compares all that they hold. Writes go on meanwhile. The catalog has a report
 // only if it has a problem.
-func (n *Node) Verify(ctx context.Context) ([]Report, error) {
-	if _, err := n.syncCatalog(ctx); err != nil {
+func (m *Monitor) Verify(ctx context.Context) ([]Report, error) {
+	if _, err := m.catalog.Sync(ctx); err != nil {
 		return nil, err
 	}
 	var reports []Report
-	for _, id := range append([]int{catalogShard}, n.layout().live()...) {
+	for _, id := range append([]int{catalog.Shard}, m.layout().Live()...) {
 		report := Report{Shard: id}
-		if v, err := revisionsCall.atLeader(ctx, n, id, struct{}{}); err != nil {
+		if v, err := m.revisionsCall.atLeader(ctx, id, struct{}{}); err != nil {
 			report.Problems = []string{err.Error()}
 		} else {
-			report = n.compare(ctx, v)
+			report = m.compare(ctx, v)
 		}
-		if id != catalogShard || len(report.Problems) > 0 {
+		if id != catalog.Shard || len(report.Problems) > 0 {
 			reports = append(reports, report)
 		}
 	}
@@ -70,8 +73,8 @@ func (n *Node) Verify(ctx context.Context) ([]Report, error) {
 
 func (r *Replica) revisions(ctx context.Context, _ struct{}) (v verification, err error) {
 	v = verification{Shard: r.id, Revisions: map[string]uint64{}}
-	for record := range r.Records(homeRecord) {
-		if name := strings.TrimPrefix(record.Name, homeRecord); decode[home](record).State == active {
+	for entry := range r.Records(ownershipRecord) {
+		if name := strings.TrimPrefix(entry.Name, ownershipRecord); record.Decode[ownership](entry).State == active {
 			v.Revisions[name] = r.View(name).Version().Revision
 		}
 	}
@@ -84,11 +87,11 @@ func (r *Replica) revisions(ctx context.Context, _ struct{}) (v verification, er
 	return v, err
 }
 
-func (n *Node) compare(ctx context.Context, v verification) Report {
+func (m *Monitor) compare(ctx context.Context, v verification) Report {
 	verdicts, failures := make([]map[string]verdict, len(v.Members)), make([]error, len(v.Members))
 	var asking sync.WaitGroup
 	for i, member := range v.Members {
-		asking.Go(func() { verdicts[i], failures[i] = verifyCall.ask(ctx, n, peer.Destination{Member: member}, v) })
+		asking.Go(func() { verdicts[i], failures[i] = m.verifyCall.Ask(ctx, peer.Destination{Member: member}, v) })
 	}
 	asking.Wait()
 
@@ -142,16 +145,16 @@ func (r *Report) compare(name string, revision uint64, byNode map[string]map[str
 	}
 }
 
-func (n *Node) verifyReplica(ctx context.Context, v verification) (map[string]verdict, error) {
-	r := n.acquire(v.Shard)
+func (m *Monitor) verifyReplica(ctx context.Context, v verification) (map[string]verdict, error) {
+	r := m.acquire(v.Shard)
 	if r == nil {
-		return nil, unavailable("it has no replica of the shard")
+		return nil, refusal.Unavailable("it has no replica of the shard")
 	}
 	defer r.release()
 	waiting, cancel := context.WithTimeout(ctx, maxWait)
 	defer cancel()
 	if err := r.Await(waiting, func() bool { return r.Applied() >= v.Position }); err != nil {
-		return nil, unavailable("it is too far behind: %v", err)
+		return nil, refusal.Unavailable("it is too far behind: %v", err)
 	}
 	verdicts, err := r.checkpointVerdicts(ctx, v.Checkpoint)
 	if err != nil {
@@ -163,10 +166,10 @@ func (n *Node) verifyReplica(ctx context.Context, v verification) (map[string]ve
 		if err == nil {
 			found.Digest, err = view.Verify(ctx)
 		}
-		if hasReason(err, index.RevisionExpired) && v.Checkpoint != "" { // which still compares the replicas
+		if refusal.Has(err, index.RevisionExpired) && v.Checkpoint != "" { // which still compares the replicas
 			_, err = r.View(tenant).Verify(ctx)
 		}
-		if hasReason(err, index.RevisionExpired) {
+		if refusal.Has(err, index.RevisionExpired) {
 			err = errors.New("it could not be read within --history, which is no sign of damage: try again when it has fewer writes")
 		} else if err == nil {
 			err = verifyChain(ctx, r.View(tenant))
@@ -174,7 +177,7 @@ func (n *Node) verifyReplica(ctx context.Context, v verification) (map[string]ve
 		if err != nil {
 			found.Trouble = err.Error()
 		}
-		if h := r.home(tenant); h != nil && h.readable() { // or it has left meanwhile
+		if h := r.ownership(tenant); h != nil && h.readable() { // or it has left meanwhile
 			verdicts[tenant] = found
 		} else if h == nil {
 			verdicts[tenant] = verdict{Trouble: "the replica does not know the tenant"}
@@ -201,15 +204,15 @@ func (r *Replica) checkpointVerdicts(ctx context.Context, checkpoint string) (ma
 // verifyChain finds damage that a lone replica has, or that all share.
 func verifyChain(ctx context.Context, v index.View) error {
 	previous := make([]byte, sha256.Size)
-	for record, err := range v.Audit(ctx, index.AuditFilter{}) {
-		if hasReason(err, index.Replaced) {
+	for entry, err := range v.Audit(ctx, index.AuditFilter{}) {
+		if refusal.Has(err, index.Replaced) {
 			return nil // an erasure has overtaken the reading
 		} else if err != nil {
 			return err
-		} else if err := record.Check(previous); err != nil {
-			return fmt.Errorf("record %d of its audit log: %w", record.Number, err)
+		} else if err := entry.Check(previous); err != nil {
+			return fmt.Errorf("record %d of its audit log: %w", entry.Number, err)
 		}
-		previous = append(previous[:0], record.Hash...)
+		previous = append(previous[:0], entry.Hash...)
 	}
 	return nil
 }

@@ -38,7 +38,7 @@ func TestVerifyFindsWhatDiffersBesideTheTuples(t *testing.T) {
 	f.launch("n3")
 	f.settle()
 
-	reports, err := f.nodes["n1"].Cluster.Verify(f.context())
+	reports, err := f.nodes["n1"].Cluster.Monitor.Verify(f.context())
 	check(t, err)
 	for _, want := range []string{"record stray differs between the nodes [[n1 n2] [n3]]", "tenant acme differs in its audit log"} {
 		if got := fmt.Sprint(reports); !strings.Contains(got, want) {

@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/base/wait"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/raftstore"
 )
 
@@ -14,11 +17,11 @@ import (
 // that are durable. If one is refused, it returns that refusal too. The tenant must
 // be of the given incarnation; with none, it is created if need be. Each transaction's
 // Bulk is emptied, so that its memory is free while it is applied.
-func (n *Node) Write(ctx context.Context, tenant string, incarnation uint64, transactions ...*index.Transaction) ([]index.Result, error) {
+func (rt *Router) Write(ctx context.Context, tenant string, incarnation uint64, transactions ...*index.Transaction) ([]index.Result, error) {
 	if len(transactions) == 0 {
 		return nil, nil
 	}
-	t, err := n.writable(ctx, tenant, incarnation)
+	t, err := rt.writable(ctx, tenant, incarnation)
 	if err != nil {
 		return nil, beforeWrite(err)
 	}
@@ -35,76 +38,63 @@ func (n *Node) Write(ctx context.Context, tenant string, incarnation uint64, tra
 	// A write waits out the pause in a move, which is brief unless it has failed. It may
 	// first have waited for any time, behind a large transaction.
 	for waited := time.Duration(0); waited < maxWait; {
-		outcomes, err := command.Do(ctx, n.proposer(t.Shard), t.activeHome())
+		outcomes, err := command.Do(ctx, rt.peers.proposer(t.Shard), activeOwnership(t))
 		switch {
 		case err == nil && outcomes[0].Refusal != nil:
-			return outcomes[0].Results, n.explain(outcomes[0].Refusal, tenant)
+			return outcomes[0].Results, rt.explain(outcomes[0].Refusal, tenant)
 		case err == nil:
 			return outcomes[0].Results, nil
 		case !errors.Is(err, raftstore.ErrConflict):
 			return nil, err
 		}
 		began := time.Now()
-		settled, err := n.settle(ctx, t)
+		settled, err := rt.catalog.settle(ctx, t)
 		if err == nil && !settled {
-			if err = pause(ctx, 10*time.Millisecond); err == nil {
-				_, err = n.syncCatalog(ctx)
+			if err = wait.For(ctx, 10*time.Millisecond); err == nil {
+				_, err = rt.catalog.Sync(ctx)
 			}
 		}
 		if err == nil {
-			t, err = n.writable(ctx, tenant, incarnation)
+			t, err = rt.writable(ctx, tenant, incarnation)
 		}
 		if waited += time.Since(began); err != nil {
 			return nil, beforeWrite(err)
 		}
 	}
-	return nil, unavailable("tenant %q is being moved, and takes no writes meanwhile", tenant)
+	return nil, refusal.Unavailable("tenant %q is being moved, and takes no writes meanwhile", tenant)
 }
 
 // beforeWrite keeps the doubt about a preparatory step from passing for doubt
 // about the write, which has not been sent.
 func beforeWrite(err error) error {
 	if errors.Is(err, raftstore.ErrOutcomeUnknown) {
-		return unavailable("the tenant could not be prepared for the write: a leader was lost")
+		return refusal.Unavailable("the tenant could not be prepared for the write: a leader was lost")
 	}
 	return err
 }
 
-func (n *Node) writable(ctx context.Context, name string, incarnation uint64) (*Tenant, error) {
-	if t := n.Tenant(name); t != nil && t.Closed == "" && (incarnation == 0 || incarnation == t.Incarnation) {
+func (rt *Router) writable(ctx context.Context, name string, incarnation uint64) (*catalog.Tenant, error) {
+	if t := rt.tenant(name); t != nil && t.Closed == "" && (incarnation == 0 || incarnation == t.Incarnation) {
 		return t, nil
 	} else if incarnation != 0 {
-		return nil, refuse(NotFound, "tenant %q has been deleted", name)
+		return nil, refusal.New(refusal.NotFound, "tenant %q has been deleted", name)
 	}
 	for {
-		if err := n.AwaitStart(ctx); err != nil {
+		if err := rt.readiness.AwaitStart(ctx); err != nil {
 			return nil, err
-		} else if err := n.ensureTenants(ctx, name); err != nil {
+		} else if err := rt.catalog.ensureTenants(ctx, name); err != nil {
 			return nil, err
-		} else if t := n.Tenant(name); t != nil { // unless it was deleted again at once
-			return t, t.checkOpen()
+		} else if t := rt.tenant(name); t != nil { // unless it was deleted again at once
+			return t, t.CheckOpen()
 		}
 	}
-}
-
-// AwaitStart gives a node that has only just started a moment to have shards.
-func (n *Node) AwaitStart(ctx context.Context) error {
-	began := time.Now()
-	return poll(ctx, 5*time.Millisecond, func() (bool, error) {
-		if len(n.layout().Shards) > 1 {
-			return true, nil
-		} else if time.Since(began) > patience {
-			return false, unavailable("%v", n.Ready())
-		}
-		return false, nil
-	})
 }
 
 // explain adds what the index does not know to one of its refusals.
-func (n *Node) explain(e *index.Error, tenant string) *index.Error {
+func (rt *Router) explain(e *index.Error, tenant string) *index.Error {
 	if e.Reason == index.FedTenant {
 		topic := "its topic"
-		if name := n.config.Kafka.Topic; name != "" {
+		if name := rt.config.Kafka.Topic; name != "" {
 			topic = fmt.Sprintf("topic %q", name)
 		}
 		e.Message = fmt.Sprintf("tenant %q is fed from Kafka, which is its only writer of tuples: produce the change to %s with the key %q",

@@ -17,6 +17,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/wire/remote"
 	"github.com/rosette-index/rosette/internal/wire/zed"
@@ -44,8 +45,8 @@ func fill(t *testing.T, node *server.Node) (k kept) {
 		relation banned: user
 		permission view = viewer + owner - banned
 	}`
-	_, err := node.Cluster.Publish(t.Context(), schema, "first")
-	check(t, errors.Join(err, node.Cluster.SetDefaultSchema(t.Context(), 1)))
+	_, err := node.Schemas.Publish(t.Context(), schema, "first")
+	check(t, errors.Join(err, node.Schemas.SetDefault(t.Context(), 1)))
 	c, tuples := connect(t, node, "acme"), `doc:a#viewer@group:all#member
 		doc:b#viewer@user:*
 		doc:b#banned@user:eve
@@ -65,7 +66,7 @@ func fill(t *testing.T, node *server.Node) (k kept) {
 	}
 	_, err = c.Audit.EraseSubject(t.Context(), &rosettev1.EraseSubjectRequest{Subject: "user:u0"})
 	check(t, err)
-	_, k.Key, err = node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "", index.Author{})
+	_, k.Key, err = node.Keys.Create(t.Context(), "acme", catalog.Admin, "", index.Author{})
 	check(t, err)
 	return k
 }
@@ -92,7 +93,7 @@ func wantFilled(t *testing.T, node *server.Node, k kept) {
 		t.Error(r, err)
 	}
 	connect(t, node, "new").MustLoad("doc:a#banned@user:eve") // under the default schema
-	reports, err := node.Cluster.Verify(t.Context())
+	reports, err := node.Cluster.Monitor.Verify(t.Context())
 	for _, r := range reports {
 		err = errors.Join(err, map[bool]error{true: fmt.Errorf("%v", r.Problems)}[len(r.Problems) > 0])
 	}
@@ -106,7 +107,7 @@ func addFixture(t *testing.T, folder string) {
 	notes, err := json.Marshal(fill(t, node))
 	check(t, err)
 	var backup, data bytes.Buffer
-	_, err = node.Cluster.Backup(t.Context(), &backup, false)
+	_, err = node.Backups.Write(t.Context(), &backup, false)
 	archive := zip.NewWriter(&data)
 	check(t, errors.Join(err, node.Close(), archive.AddFS(os.DirFS(dir)), archive.Close()))
 	for name, content := range map[string][]byte{"data.zip": data.Bytes(), "backup": backup.Bytes(), "kept.json": notes} {
@@ -139,7 +140,7 @@ func TestStoredFormatsStillOpen(t *testing.T) {
 		dir, backup, k := readFixture(t, folder)
 		wantFilled(t, start(t, cluster.Config{Dir: dir, Key: "root", History: forever}), k)
 		restored := start(t, cluster.Config{History: forever})
-		_, err = restored.Cluster.Restore(t.Context(), bytes.NewReader(backup))
+		_, err = restored.Backups.Restore(t.Context(), bytes.NewReader(backup))
 		check(t, err)
 		wantFilled(t, restored, k)
 	}
@@ -151,7 +152,7 @@ func TestNewerFormatsAreRefused(t *testing.T) {
 	check(t, os.WriteFile(filepath.Join(dir, "node.json"), []byte(`{"format":99,"id":{"of":"another shape"}}`), 0o600))
 	_, opening := server.Start(server.Config{Config: cluster.Config{Dir: dir}})
 	backup[len("rosette-backup\n")+3] = 99
-	_, restoring := start(t, cluster.Config{}).Cluster.Restore(t.Context(), bytes.NewReader(backup))
+	_, restoring := start(t, cluster.Config{}).Backups.Restore(t.Context(), bytes.NewReader(backup))
 	for _, err := range []error{opening, restoring} {
 		if text := fmt.Sprint(err); !strings.Contains(text, "format version 99") || !strings.Contains(text, "use a newer release") {
 			t.Errorf("got %v", err)

@@ -22,6 +22,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/server/web"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
@@ -55,14 +56,14 @@ func newNeighbours(t *testing.T) *neighbours {
 	_, cursor, err := connect(t, n.node, "other").Page("ann", 1, nil)
 	check(t, err)
 	n.cursor = cursor.Token
-	var key *cluster.Key
-	_, n.reader, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Reader, "", index.Author{})
+	var key *catalog.Key
+	_, n.reader, err = n.node.Keys.Create(t.Context(), "acme", catalog.Reader, "", index.Author{})
 	check(t, err)
-	_, n.admin, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "", index.Author{})
+	_, n.admin, err = n.node.Keys.Create(t.Context(), "acme", catalog.Admin, "", index.Author{})
 	check(t, err)
-	key, n.revoked, err = n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Admin, "", index.Author{})
+	key, n.revoked, err = n.node.Keys.Create(t.Context(), "acme", catalog.Admin, "", index.Author{})
 	check(t, err)
-	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
+	check(t, n.node.Keys.Revoke(t.Context(), "", key.ID, index.Author{}))
 	return n
 }
 
@@ -210,7 +211,7 @@ func TestEveryRouteKeepsTenantsApart(t *testing.T) {
 
 func TestAnAdminCannotTouchAnotherTenantsKeys(t *testing.T) {
 	n := newNeighbours(t)
-	theirs, _, err := n.node.Cluster.CreateKey(t.Context(), "other", cluster.Reader, "", index.Author{})
+	theirs, _, err := n.node.Keys.Create(t.Context(), "other", catalog.Reader, "", index.Author{})
 	check(t, err)
 	c := dial(t, remote.Target{Endpoint: n.node.GRPCAddr, Key: n.admin})
 	listed, err := c.Keys.ListKeys(t.Context(), &rosettev1.ListKeysRequest{})
@@ -223,7 +224,7 @@ func TestAnAdminCannotTouchAnotherTenantsKeys(t *testing.T) {
 
 func TestAStreamEndsWithItsKey(t *testing.T) {
 	n := newNeighbours(t)
-	key, secret, err := n.node.Cluster.CreateKey(t.Context(), "acme", cluster.Writer, "", index.Author{})
+	key, secret, err := n.node.Keys.Create(t.Context(), "acme", catalog.Writer, "", index.Author{})
 	check(t, err)
 	stream, err := dial(t, remote.Target{Endpoint: n.node.GRPCAddr, Key: secret}).Changelog.Import(t.Context())
 	check(t, err)
@@ -236,6 +237,6 @@ func TestAStreamEndsWithItsKey(t *testing.T) {
 		}
 	}
 	check(t, write())
-	check(t, n.node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
+	check(t, n.node.Keys.Revoke(t.Context(), "", key.ID, index.Author{}))
 	wantStatus(t, write(), codes.PermissionDenied, "no longer valid")
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -68,7 +69,7 @@ func TestQuotasBindOneTenant(t *testing.T) {
 	t.Parallel()
 	node := start(t, cluster.Config{})
 	c := tenantsOn(t, node, "small", "free")
-	_, err := node.Cluster.UpdateQuota(t.Context(), "small", func(q *cluster.Quota) { q.Tuples = 2 })
+	_, err := node.Cluster.Tenants.UpdateQuota(t.Context(), "small", func(q *catalog.Quota) { q.Tuples = 2 })
 	check(t, err)
 	two := "doc:b#viewer@user:ann\ndoc:c#viewer@user:ann"
 	if _, err = c[0].Load(two); !strings.Contains(fmt.Sprint(err), "quota") {
@@ -78,7 +79,7 @@ func TestQuotasBindOneTenant(t *testing.T) {
 	c[0].MustLoad(two)
 	c[1].MustLoad(two)
 
-	_, err = node.Cluster.UpdateQuota(t.Context(), "small", func(q *cluster.Quota) { q.Rate = 0.01 })
+	_, err = node.Cluster.Tenants.UpdateQuota(t.Context(), "small", func(q *catalog.Quota) { q.Rate = 0.01 })
 	check(t, err)
 	for i := range 5 {
 		if _, err := c[0].Ask(annViews, nil); (i > 0) != (status.Code(err) == codes.ResourceExhausted) {

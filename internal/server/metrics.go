@@ -12,19 +12,22 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/rollout"
+	"github.com/rosette-index/rosette/internal/server/service"
 )
 
 // Metrics need no key, so no label names a tenant.
-func newRegistry(node *cluster.Node, c Config) *prometheus.Registry {
+func newRegistry(p service.Parts, c Config) *prometheus.Registry {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		collector(func(s scrape) {
 			s.gauge("build_info", "The program's version.", 1, "version", c.Version, "go_version", runtime.Version())
 			s.certificate("peers", c.TLS)
 			s.certificate("clients", c.ClientTLS)
-			s.node(node)
-			s.replicas(node)
-			s.sources(node)
+			s.node(p.Cluster)
+			s.shadow(p.Schemas)
+			s.replicas(p.Cluster)
+			s.sources(p.Cluster)
 		}))
 	return registry
 }
@@ -74,18 +77,20 @@ func (s scrape) node(node *cluster.Node) {
 	}
 	s.gauge("disk_reserve_bytes", "The free space below which writes are refused.", float64(c.DiskReserve))
 	s.gauge("max_staleness_seconds", "How long a replica or a source may be out of touch and still answer.", c.MaxStaleness.Seconds())
-	skew, distrust := node.Clock()
+	skew, distrust := node.Clock.Skew()
 	s.gauge("clock_skew_seconds", "How far the node's clock is ahead of its peers'.", skew.Seconds())
 	s.gauge("clock_trusted", "Whether the node's clock is near enough to its peers' for it to answer.", truth(distrust == nil))
+}
 
+func (s scrape) shadow(schemas *rollout.Schemas) {
 	const differences = "Sampled checks that the shadow's schema answers otherwise."
-	allows, denials := node.ShadowDifferences()
+	allows, denials := schemas.ShadowDifferences()
 	s.counter("shadow_differences_total", differences, float64(allows), "kind", "new_allow")
 	s.counter("shadow_differences_total", differences, float64(denials), "kind", "new_denial")
 }
 
 func (s scrape) replicas(node *cluster.Node) {
-	for id, r := range node.LocalReplicas() {
+	for id, r := range node.Monitor.LocalReplicas() {
 		shard := []string{"shard", strconv.Itoa(id)}
 		s.gauge("replica_leader", "Whether this node leads the shard.", truth(r.Leads), shard...)
 		s.gauge("replica_members", "How many replicas the shard has, voting or not.", float64(len(r.Members)), shard...)
@@ -98,15 +103,15 @@ func (s scrape) replicas(node *cluster.Node) {
 }
 
 func (s scrape) sources(node *cluster.Node) {
-	if u := node.Upstream(""); u != nil {
-		if t, holds := node.Tenant(u.Tenant), node.Config().Holds; t == nil || len(holds) == 0 || slices.Contains(holds, t.Shard) {
+	if u := node.Follower.Upstream(""); u != nil {
+		if t, holds := node.Catalog.State().Tenant(u.Tenant), node.Config().Holds; t == nil || len(holds) == 0 || slices.Contains(holds, t.Shard) {
 			s.gauge("upstream_age_seconds", "How long ago the node last had all that the upstream held.", seconds(u.Age()))
 		}
 		done := u.Comparisons()
 		s.counter("upstream_comparisons_total", "Comparisons of the copy with the upstream that this node has finished.", float64(done.Count))
 		s.counter("upstream_repairs_total", "Differences from the upstream that those comparisons found, and repaired.", float64(done.Repaired))
 	}
-	for _, f := range node.LocalFeeds() {
+	for _, f := range node.Feeds.Local() {
 		shard := []string{"shard", strconv.Itoa(f.Shard)}
 		var lag, halted float64
 		for _, p := range f.Partitions {

@@ -40,7 +40,7 @@ func startPair(t *testing.T, first, second server.Config) (holder, forwarder *se
 	first.ID, first.Key, first.Listen, first.Replicas = "holder", "the-root-key", "127.0.0.1:0", 1
 	holder = nodetest.Start(t, first)
 	connect(t, holder, "acme").MustLoad(docSchema)
-	second.ID, second.Key, second.Listen, second.Join = "forwarder", first.Key, first.Listen, []string{holder.Cluster.Network().Addr()}
+	second.ID, second.Key, second.Listen, second.Join = "forwarder", first.Key, first.Listen, []string{holder.Cluster.Config().Advertise}
 	return holder, nodetest.Start(t, second)
 }
 

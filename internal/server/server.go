@@ -23,6 +23,9 @@ import (
 	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/backup"
+	"github.com/rosette-index/rosette/internal/cluster/keys"
+	"github.com/rosette-index/rosette/internal/cluster/rollout"
 	"github.com/rosette-index/rosette/internal/server/console"
 	"github.com/rosette-index/rosette/internal/server/native"
 	"github.com/rosette-index/rosette/internal/server/rpc"
@@ -55,7 +58,7 @@ type Config struct {
 type Node struct {
 	// The addresses that it listens on, and its root key.
 	GRPCAddr, HTTPAddr, Key string
-	Cluster                 *cluster.Node
+	service.Parts
 
 	service  *service.Service
 	registry *prometheus.Registry
@@ -98,13 +101,16 @@ func (n *Node) start(c Config) error {
 		}
 	}
 	c.Release = c.Version
-	if n.Cluster, err = cluster.Open(c.Config); err != nil {
+	if n.Cluster, err = cluster.New(c.Config); err != nil {
 		return err
 	}
-	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Cluster, c), append(n.closers, n.Cluster.Close)
-	easing, stopEasing := context.WithCancel(context.Background())
-	n.closers = append(n.closers, func() error { stopEasing(); return nil })
-	go easeMemory(easing, n.Cluster.LendCache)
+	n.Keys, n.Schemas = keys.New(n.Cluster), rollout.New(n.Cluster)
+	n.Backups = backup.New(n.Cluster, n.Schemas)
+	n.Key, n.registry, n.closers = c.Key, newRegistry(n.Parts, c), append(n.closers, n.Cluster.Close)
+	if err := n.Cluster.Start(); err != nil {
+		return err
+	}
+	n.Cluster.Go(func(ctx context.Context) { easeMemory(ctx, n.Cluster.LendCache) })
 	tracer, err := n.startTracing(c)
 	if err != nil {
 		return err
@@ -134,8 +140,8 @@ func (n *Node) serveGRPC(c Config, tracer trace.Tracer) error {
 		return err
 	}
 	n.GRPCAddr = listener.Addr().String()
-	forwarder := rpc.NewForwarder(n.Cluster)
-	n.service = service.New(n.Cluster, service.Config{
+	forwarder := rpc.NewForwarder(n.Cluster.Peers)
+	n.service = service.New(n.Parts, service.Config{
 		RootKey: n.Key, AuditSample: c.AuditSample, Logger: c.Logger, Registry: n.registry,
 		MaxRequests: c.MaxRequests, MaxMemory: orMachines(c.MaxMemory), MaxReadTime: c.MaxReadTime, MaxReadCost: c.MaxReadCost,
 	})

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 	"github.com/rosette-index/rosette/internal/wire/remote"
 	"github.com/rosette-index/rosette/internal/wire/zed"
@@ -107,13 +108,13 @@ func TestWatchEndsWithItsKeyOrItsHistory(t *testing.T) {
 	_, _, err := watch(t, c, old, &v1.WatchRequest{})()
 	wantStatus(t, err, codes.OutOfRange, "older")
 
-	key, secret, err := node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "", index.Author{})
+	key, secret, err := node.Keys.Create(t.Context(), "default", catalog.Reader, "", index.Author{})
 	check(t, err)
 	next := watch(t, dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: secret}), "", &v1.WatchRequest{OptionalUpdateKinds: []v1.WatchKind{3}})
 	if _, r, err := next(); !r.GetIsCheckpoint() {
 		t.Fatal(r, err)
 	}
-	check(t, node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
+	check(t, node.Keys.Revoke(t.Context(), "", key.ID, index.Author{}))
 	for err == nil {
 		_, _, err = next()
 	}
@@ -138,13 +139,13 @@ func TestAFollowerHoldsCallersToItsOwnRules(t *testing.T) {
 	// Any copy, however stale, has all of an empty bound.
 	wantStatus(t, ask(""), codes.InvalidArgument, "neither a token")
 
-	key, secret, err := node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "", index.Author{})
+	key, secret, err := node.Keys.Create(t.Context(), "default", catalog.Reader, "", index.Author{})
 	check(t, err)
 	next := watch(t, dial(t, remote.Target{Endpoint: node.GRPCAddr, Key: secret}), token, &v1.WatchRequest{})
 	upstream.MustLoad("doc:a#viewer@user:bob")
 	_, _, err = next()
 	check(t, err)
-	check(t, node.Cluster.RevokeKey(t.Context(), "", key.ID, index.Author{}))
+	check(t, node.Keys.Revoke(t.Context(), "", key.ID, index.Author{}))
 	upstream.MustLoad("doc:a#viewer@user:cat")
 	_, _, err = next()
 	wantStatus(t, err, codes.PermissionDenied, "no longer valid")

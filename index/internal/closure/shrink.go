@@ -19,9 +19,9 @@ func (o *overlay) remove(removed edges) {
 		above.add(sources...)
 		below.add(targets...)
 	}
-	sources, targets := above.crowd(), below.crowd()
+	sources, targets := above.set(), below.set()
 	o.shrink(sources, targets)
-	for _, c := range []crowd{sources, targets} {
+	for _, c := range []vertexSet{sources, targets} {
 		for stop := range c.those(true) {
 			if !o.proceed(touchWork) {
 				return
@@ -51,7 +51,7 @@ func (o *overlay) promote(v vertex) {
 		delete(s.rows, v)
 		return r
 	}
-	rename := func(s *side, holders row) crowd {
+	rename := func(s *side, holders row) vertexSet {
 		for _, holder := range holders {
 			switch {
 			case holder == stop:
@@ -63,7 +63,7 @@ func (o *overlay) promote(v vertex) {
 				o.replace(r, r.promote(v))
 			}
 		}
-		return s.gather().add(holders...).crowd()
+		return s.gather().add(holders...).set()
 	}
 	sources, targets := neighbours(o.reverse), neighbours(o.forward)
 	o.shrink(rename(o.forward, sources), rename(o.reverse, targets))
@@ -71,7 +71,7 @@ func (o *overlay) promote(v vertex) {
 
 // shrink makes the rows exact, when the only pairs that may have lost their paths
 // are of a source and a target. Pairs of stops come last, as they rest on the others.
-func (o *overlay) shrink(sources, targets crowd) {
+func (o *overlay) shrink(sources, targets vertexSet) {
 	o.redoAll(o.forward, slices.Clone(sources))
 	o.redoAll(o.reverse, slices.Clone(targets))
 	for from := range sources.those(true) {
@@ -111,7 +111,7 @@ func (o *overlay) leads(from, to vertex) bool {
 // order of strongly connected components, so each row is the union of successors
 // that are already right, and a cycle needs no special case. Counting paths would
 // be wrong under cycles. It takes a portion at a time, to bound the search's memory.
-func (o *overlay) redoAll(s *side, stale crowd) {
+func (o *overlay) redoAll(s *side, stale vertexSet) {
 	staleSuccessors := func(v vertex) []vertex {
 		return slices.DeleteFunc(o.successors(s, v), func(next vertex) bool { return next.isStop() || !stale.has(next) })
 	}
@@ -129,7 +129,7 @@ func (o *overlay) redoAll(s *side, stale crowd) {
 				break
 			}
 		}
-		for class, ids := range done.crowd() {
+		for class, ids := range done.set() {
 			stale[class] = stale[class].AndNot(ids)
 		}
 	}

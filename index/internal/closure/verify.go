@@ -113,7 +113,7 @@ func (f *verifier) onward(v vertex) []vertex {
 }
 
 // reach returns the row that the vertices of a component should have.
-func (f *verifier) reach(component []vertex) crowd {
+func (f *verifier) reach(component []vertex) vertexSet {
 	inside, reach := row(slices.Sorted(slices.Values(component))), f.gather()
 	for _, v := range inside {
 		for _, next := range f.successors(v) {
@@ -125,5 +125,5 @@ func (f *verifier) reach(component []vertex) crowd {
 			}
 		}
 	}
-	return reach.crowd()
+	return reach.set()
 }

@@ -94,13 +94,13 @@ func (r row) promote(v vertex) row {
 	return r
 }
 
-// A crowd is any number of vertices, as a set for each class.
-type crowd []bitmap.Set
+// A vertexSet is any number of vertices, as a set for each class.
+type vertexSet []bitmap.Set
 
-func (c crowd) has(v vertex) bool { return c[v.class()].Contains(v.id()) }
+func (c vertexSet) has(v vertex) bool { return c[v.class()].Contains(v.id()) }
 
 // those yields either the stops or the other vertices, in order.
-func (c crowd) those(stops bool) iter.Seq[vertex] {
+func (c vertexSet) those(stops bool) iter.Seq[vertex] {
 	return func(yield func(vertex) bool) {
 		for class, ids := range c {
 			if inClass(class, 0).isStop() != stops {
@@ -115,7 +115,7 @@ func (c crowd) those(stops bool) iter.Seq[vertex] {
 	}
 }
 
-// A gathering makes a crowd.
+// A gathering makes a vertexSet.
 type gathering []bitmap.Union
 
 func (d *direction) gather() gathering { return make(gathering, 2*len(d.spaces)) }
@@ -127,8 +127,8 @@ func (g gathering) add(vertices ...vertex) gathering {
 	return g
 }
 
-func (g gathering) crowd() crowd {
-	c := make(crowd, len(g))
+func (g gathering) set() vertexSet {
+	c := make(vertexSet, len(g))
 	for class := range g {
 		c[class] = g[class].Set()
 	}

@@ -44,7 +44,7 @@ func (a Audience) or(b Audience) Audience {
 	if a.isEmpty() {
 		return b
 	}
-	var either crowd
+	var either audienceUnion
 	either.add(a)
 	either.add(b)
 	return either.audience()
@@ -62,14 +62,14 @@ func (a Audience) same(b Audience) bool {
 	return a.Everyone == b.Everyone && a.Out.Equal(b.Out) && (a.Everyone || a.In.Equal(b.In))
 }
 
-// A crowd is a union of audiences under construction.
-type crowd struct {
+// An audienceUnion is a union of audiences under construction.
+type audienceUnion struct {
 	everyone bool
 	in       bitmap.Union
 	out      bitmap.Set
 }
 
-func (c *crowd) add(a Audience) {
+func (c *audienceUnion) add(a Audience) {
 	c.in.Or(a.In)
 	switch {
 	case !a.Everyone:
@@ -80,7 +80,7 @@ func (c *crowd) add(a Audience) {
 	}
 }
 
-func (c *crowd) audience() Audience {
+func (c *audienceUnion) audience() Audience {
 	in := c.in.Set()
 	return Audience{Everyone: c.everyone, In: in, Out: c.out.AndNot(in)}
 }

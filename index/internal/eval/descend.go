@@ -74,7 +74,7 @@ func (d *descent) holds(v vertex, m mode) bool {
 type search struct {
 	*descent
 	mode  mode
-	found crowd
+	found audienceUnion
 }
 
 // A frontier is the objects on which a search has reached one node.

@@ -6,7 +6,7 @@ type cell struct {
 	has    Audience
 	onward []*cell
 
-	arriving crowd
+	arriving audienceUnion
 	queued   bool
 }
 
@@ -20,7 +20,7 @@ func (q *Query) spread(queue []*cell) {
 	for ; len(queue) > 0 && !q.stopped(); queue = queue[1:] {
 		c := queue[0]
 		fresh := c.arriving.audience().and(c.admits).and(c.has.not())
-		if c.arriving, c.queued = (crowd{}), false; fresh.isEmpty() {
+		if c.arriving, c.queued = (audienceUnion{}), false; fresh.isEmpty() {
 			continue
 		}
 		c.has = c.has.or(fresh)

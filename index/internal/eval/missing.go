@@ -100,13 +100,13 @@ func (l *Lacks) solve() {
 	root.arriving.add(everyone)
 	i.spread(cells)
 
-	lacking := map[string]*crowd{}
+	lacking := map[string]*audienceUnion{}
 	for _, s := range steps {
 		for _, b := range s.blames {
 			subjects := b.subjects.and(s.has)
 			for _, name := range b.missing {
 				if lacking[name] == nil {
-					lacking[name] = new(crowd)
+					lacking[name] = new(audienceUnion)
 				}
 				lacking[name].add(subjects)
 			}

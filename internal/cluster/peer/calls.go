@@ -43,8 +43,8 @@ func (n *Network) Calls(mux *http.ServeMux) *Calls {
 	return c
 }
 
-// Post sends a request, and returns the response for the caller to close.
-func (c *Calls) Post(ctx context.Context, to Destination, path string, body []byte) (*http.Response, error) {
+// post sends a request, and returns the response for the caller to close.
+func (c *Calls) post(ctx context.Context, to Destination, path string, body []byte) (*http.Response, error) {
 	// Connections are pooled by host, so the host spells out the destination.
 	url := "http://" + hex.EncodeToString([]byte(to.Member+" "+to.Address)) + path
 	var connected atomic.Bool

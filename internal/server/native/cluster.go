@@ -13,7 +13,7 @@ type nodes struct {
 }
 
 func (nodes) GetStatus(ctx context.Context, _ *rosettev1.GetStatusRequest) (*rosettev1.GetStatusResponse, error) {
-	status, response := service.CallerOf(ctx).Node().Status(ctx), &rosettev1.GetStatusResponse{}
+	status, response := service.OperatorOf(ctx).Monitor().Status(ctx), &rosettev1.GetStatusResponse{}
 	response.Rules, response.Awaits = uint32(status.Rules), status.Awaits
 	for _, n := range status.Nodes {
 		response.Nodes = append(response.Nodes, &rosettev1.Node{
@@ -22,7 +22,7 @@ func (nodes) GetStatus(ctx context.Context, _ *rosettev1.GetStatusRequest) (*ros
 		})
 	}
 	for id, s := range status.Shards {
-		if !service.CallerOf(ctx).Node().HasShard(id) {
+		if s.Removed {
 			continue
 		}
 		shard := &rosettev1.Shard{Id: uint32(id), Leader: s.Leader, Dedicated: s.Dedicated, Settled: s.Settled, Tenants: uint64(s.Tenants)}
@@ -35,20 +35,24 @@ func (nodes) GetStatus(ctx context.Context, _ *rosettev1.GetStatusRequest) (*ros
 }
 
 func (nodes) AddShards(ctx context.Context, r *rosettev1.AddShardsRequest) (*rosettev1.AddShardsResponse, error) {
-	added, err := service.CallerOf(ctx).Node().AddShards(ctx, int(r.Count))
+	added, err := service.OperatorOf(ctx).Shards().Add(ctx, int(r.Count))
 	return &rosettev1.AddShardsResponse{Shards: shardIDs(added)}, err
 }
 
+func (nodes) RemoveShard(ctx context.Context, r *rosettev1.RemoveShardRequest) (*rosettev1.RemoveShardResponse, error) {
+	return &rosettev1.RemoveShardResponse{}, service.OperatorOf(ctx).Shards().Remove(ctx, int(r.Id))
+}
+
 func (nodes) DrainNode(ctx context.Context, r *rosettev1.DrainNodeRequest) (*rosettev1.DrainNodeResponse, error) {
-	return &rosettev1.DrainNodeResponse{}, service.CallerOf(ctx).Node().Drain(ctx, r.Id, r.Undo)
+	return &rosettev1.DrainNodeResponse{}, service.OperatorOf(ctx).Members().Drain(ctx, r.Id, r.Undo)
 }
 
 func (nodes) RemoveNode(ctx context.Context, r *rosettev1.RemoveNodeRequest) (*rosettev1.RemoveNodeResponse, error) {
-	return &rosettev1.RemoveNodeResponse{}, service.CallerOf(ctx).Node().RemoveNode(ctx, r.Id)
+	return &rosettev1.RemoveNodeResponse{}, service.OperatorOf(ctx).Members().Remove(ctx, r.Id)
 }
 
 func (nodes) Verify(ctx context.Context, _ *rosettev1.VerifyRequest) (*rosettev1.VerifyResponse, error) {
-	reports, err := service.CallerOf(ctx).Node().Verify(ctx)
+	reports, err := service.OperatorOf(ctx).Monitor().Verify(ctx)
 	response := &rosettev1.VerifyResponse{}
 	for _, r := range reports {
 		response.Shards = append(response.Shards, &rosettev1.ShardReport{
@@ -61,7 +65,7 @@ func (nodes) Verify(ctx context.Context, _ *rosettev1.VerifyRequest) (*rosettev1
 func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_BackupServer) error {
 	ctx := stream.Context()
 	out := bufio.NewWriterSize(chunkWriter(func(data []byte) error { return stream.Send(&rosettev1.BackupResponse{Data: data}) }), 256<<10)
-	missing, err := service.CallerOf(ctx).Node().Backup(ctx, out, r.Stale)
+	missing, err := service.OperatorOf(ctx).Backups().Write(ctx, out, r.Stale)
 	if err != nil {
 		return err
 	} else if err := out.Flush(); err != nil {
@@ -72,7 +76,7 @@ func (nodes) Backup(r *rosettev1.BackupRequest, stream rosettev1.ClusterService_
 
 func (nodes) Restore(stream rosettev1.ClusterService_RestoreServer) error {
 	ctx := stream.Context()
-	tenants, err := service.CallerOf(ctx).Node().Restore(ctx, &restoreReader{stream: stream})
+	tenants, err := service.OperatorOf(ctx).Backups().Restore(ctx, &restoreReader{stream: stream})
 	if err != nil {
 		return err
 	}

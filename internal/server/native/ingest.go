@@ -31,28 +31,22 @@ func haltMessage(h *ingest.Halt) *rosettev1.Halt {
 }
 
 func (feeds) GetIngestStatus(ctx context.Context, _ *rosettev1.GetIngestStatusRequest) (*rosettev1.GetIngestStatusResponse, error) {
-	c := service.CallerOf(ctx)
-	root := c.Require(cluster.Root) == nil
+	u, statuses := service.CallerOf(ctx).Sources(ctx)
 	response := &rosettev1.GetIngestStatusResponse{}
-	if u := c.Node().Upstream(c.Scope()); u != nil {
+	if u != nil {
 		done := u.Comparisons()
 		response.Upstream = &rosettev1.Upstream{
 			Address: u.Conn.Target(), Tenant: u.Tenant, Age: age(u.Age()), Fault: u.Fault(), Compared: age(done.Age), Repaired: done.Repaired,
 		}
 	}
-	for _, s := range c.Node().Feeds(ctx) {
-		if t := c.Node().Tenant(c.Tenant()); !root && (t == nil || t.Shard != s.Shard) {
-			continue
-		}
+	for _, s := range statuses {
 		feed := &rosettev1.Feed{Shard: uint32(s.Shard), Topic: s.Topic, Fault: s.Fault, Halted: s.Halted, Age: age(s.Age)}
 		feed.UncheckedRepeats, feed.Warnings = s.Unchecked, s.Warnings
 		for _, p := range s.Partitions {
 			feed.Partitions = append(feed.Partitions, &rosettev1.Partition{Next: p.Next, End: p.End})
 		}
 		for _, b := range s.Backlogs {
-			if c.Scope() == "" || b.Tenant == c.Scope() {
-				feed.Backlogs = append(feed.Backlogs, &rosettev1.Backlog{Tenant: b.Tenant, Lag: b.Lag, Age: age(b.Age), Halt: haltMessage(b.Halt)})
-			}
+			feed.Backlogs = append(feed.Backlogs, &rosettev1.Backlog{Tenant: b.Tenant, Lag: b.Lag, Age: age(b.Age), Halt: haltMessage(b.Halt)})
 		}
 		response.Feeds = append(response.Feeds, feed)
 	}
@@ -60,15 +54,11 @@ func (feeds) GetIngestStatus(ctx context.Context, _ *rosettev1.GetIngestStatusRe
 }
 
 func (feeds) ResumeIngest(ctx context.Context, r *rosettev1.ResumeIngestRequest) (*rosettev1.ResumeIngestResponse, error) {
-	c := service.CallerOf(ctx)
-	s := cluster.Steering{Action: cluster.Retry, Tenant: c.Tenant(), By: c.Author(ctx)}
+	s := cluster.Steering{Action: cluster.Retry}
 	if r.Skip {
 		s.Action = cluster.Skip
 	}
 	if r.BadKey {
-		if err := c.Require(cluster.Root); err != nil {
-			return nil, err
-		}
 		s.Tenant = ingest.BadKey
 	}
 	for _, e := range r.Repairs {
@@ -80,14 +70,13 @@ func (feeds) ResumeIngest(ctx context.Context, r *rosettev1.ResumeIngestRequest)
 		}
 		s.Action, s.Sequence, s.Repairs = cluster.Reload, r.Reload.FromSequence, []ingest.Entry{entryOf(r.Reload.Changes)}
 	}
-	done, err := c.Node().Steer(ctx, s)
+	done, err := service.CallerOf(ctx).Steer(ctx, s)
 	// A leader of the first release answers an action that it does not know with nothing.
 	return &rosettev1.ResumeIngestResponse{Halt: haltMessage(done.Halt), Reloaded: r.Reload != nil && done.Halt != nil}, err
 }
 
 func (feeds) StartIngest(ctx context.Context, r *rosettev1.StartIngestRequest) (*rosettev1.StartIngestResponse, error) {
-	c := service.CallerOf(ctx)
-	s := cluster.Steering{Action: cluster.Start, Tenant: c.Tenant(), Sequence: r.Sequence}
+	s := cluster.Steering{Action: cluster.Start, Sequence: r.Sequence}
 	for _, text := range r.From {
 		at, err := ingest.ParsePosition(text)
 		if err != nil {
@@ -95,18 +84,17 @@ func (feeds) StartIngest(ctx context.Context, r *rosettev1.StartIngestRequest) (
 		}
 		s.From = append(s.From, at)
 	}
-	_, err := c.Node().Steer(ctx, s)
+	_, err := service.CallerOf(ctx).Steer(ctx, s)
 	return &rosettev1.StartIngestResponse{}, err
 }
 
 func (feeds) ReleaseIngest(ctx context.Context, _ *rosettev1.ReleaseIngestRequest) (*rosettev1.ReleaseIngestResponse, error) {
-	c := service.CallerOf(ctx)
-	_, err := c.Node().Steer(ctx, cluster.Steering{Action: cluster.Release, Tenant: c.Tenant()})
+	_, err := service.CallerOf(ctx).Steer(ctx, cluster.Steering{Action: cluster.Release})
 	return &rosettev1.ReleaseIngestResponse{}, err
 }
 
 func (feeds) ResetIngest(ctx context.Context, _ *rosettev1.ResetIngestRequest) (*rosettev1.ResetIngestResponse, error) {
-	shards, err := service.CallerOf(ctx).Node().ResetFeeds(ctx)
+	shards, err := service.OperatorOf(ctx).Feeds().Reset(ctx)
 	return &rosettev1.ResetIngestResponse{Shards: shardIDs(shards)}, err
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
@@ -95,7 +96,7 @@ func (reviews) ListProposals(ctx context.Context, r *rosettev1.ListProposalsRequ
 
 func (reviews) DecideProposal(ctx context.Context, r *rosettev1.DecideProposalRequest) (*rosettev1.DecideProposalResponse, error) {
 	caller := service.CallerOf(ctx)
-	result, err := caller.WriteOne(ctx, &index.Transaction{Verdict: &index.Verdict{Proposal: r.Id, Approve: r.Approve, MayDefine: caller.Role() >= cluster.Admin}})
+	result, err := caller.WriteOne(ctx, &index.Transaction{Verdict: &index.Verdict{Proposal: r.Id, Approve: r.Approve, MayDefine: caller.Role() >= catalog.Admin}})
 	if err == nil && result.Repeated {
 		err = service.Malformed("the sequence of proposal %d has been used meanwhile, so it can only be rejected", r.Id)
 	}

@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -23,13 +22,9 @@ func (schemas) ReadSchemaHistory(ctx context.Context, r *rosettev1.ReadSchemaHis
 	if err != nil {
 		return nil, err
 	}
-	_, published, err := caller.Node().Schemas(ctx)
+	versionOf, err := caller.VersionsByText(ctx)
 	if err != nil {
 		return nil, err
-	}
-	versions := map[string]uint64{}
-	for _, s := range published {
-		versions[s.Text] = s.Version
 	}
 	response, size := &rosettev1.ReadSchemaHistoryResponse{}, 0
 	for s, err := range view.PastSchemas(r.From) {
@@ -40,7 +35,7 @@ func (schemas) ReadSchemaHistory(ctx context.Context, r *rosettev1.ReadSchemaHis
 			break
 		}
 		response.Schemas = append(response.Schemas,
-			&rosettev1.PastSchema{Number: s.Number, Revision: s.Revision, Time: timeMessage(s.Time), Text: s.Text, Version: versions[s.Text]})
+			&rosettev1.PastSchema{Number: s.Number, Revision: s.Revision, Time: timeMessage(s.Time), Text: s.Text, Version: versionOf(s.Text)})
 	}
 	return response, nil
 }
@@ -66,7 +61,7 @@ func (schemas) RollBackSchema(ctx context.Context, r *rosettev1.RollBackSchemaRe
 }
 
 func (schemas) PublishVersion(ctx context.Context, r *rosettev1.PublishVersionRequest) (*rosettev1.PublishVersionResponse, error) {
-	s, err := service.CallerOf(ctx).Node().Publish(ctx, r.Text, r.Note)
+	s, err := service.OperatorOf(ctx).Schemas().Publish(ctx, r.Text, r.Note)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +69,7 @@ func (schemas) PublishVersion(ctx context.Context, r *rosettev1.PublishVersionRe
 }
 
 func (schemas) ListVersions(ctx context.Context, _ *rosettev1.ListVersionsRequest) (*rosettev1.ListVersionsResponse, error) {
-	rollout, published, err := service.CallerOf(ctx).Node().Schemas(ctx)
+	rollout, published, err := service.OperatorOf(ctx).Schemas().Published(ctx)
 	response := &rosettev1.ListVersionsResponse{DefaultVersion: rollout.Default}
 	for _, s := range published {
 		response.Versions = append(response.Versions, &rosettev1.Version{Version: s.Version, Text: s.Text, Note: s.Note, Created: timeMessage(s.Created)})
@@ -83,7 +78,7 @@ func (schemas) ListVersions(ctx context.Context, _ *rosettev1.ListVersionsReques
 }
 
 func (schemas) SetDefaultVersion(ctx context.Context, r *rosettev1.SetDefaultVersionRequest) (*rosettev1.SetDefaultVersionResponse, error) {
-	return &rosettev1.SetDefaultVersionResponse{}, service.CallerOf(ctx).Node().SetDefaultSchema(ctx, r.Version)
+	return &rosettev1.SetDefaultVersionResponse{}, service.OperatorOf(ctx).Schemas().SetDefault(ctx, r.Version)
 }
 
 func (schemas) ApplyVersion(ctx context.Context, r *rosettev1.ApplyVersionRequest) (*rosettev1.ApplyVersionResponse, error) {
@@ -91,7 +86,7 @@ func (schemas) ApplyVersion(ctx context.Context, r *rosettev1.ApplyVersionReques
 		return nil, service.Malformed("name some tenants or ask for all, and not both")
 	}
 	caller, response := service.CallerOf(ctx), &rosettev1.ApplyVersionResponse{}
-	done, err := caller.Node().ApplySchema(ctx, r.Version, r.Tenants, caller.Author(ctx))
+	done, err := service.OperatorOf(ctx).Schemas().Apply(ctx, r.Version, r.Tenants, caller.Author(ctx))
 	for _, a := range done {
 		m := &rosettev1.Application{Tenant: a.Tenant, Pinned: a.Pinned}
 		if response.Applications = append(response.Applications, m); a.Err != nil {
@@ -102,34 +97,28 @@ func (schemas) ApplyVersion(ctx context.Context, r *rosettev1.ApplyVersionReques
 }
 
 func (schemas) PinTenant(ctx context.Context, r *rosettev1.PinTenantRequest) (*rosettev1.PinTenantResponse, error) {
-	return &rosettev1.PinTenantResponse{}, service.CallerOf(ctx).Node().Pin(ctx, r.Tenant, r.Pinned)
+	return &rosettev1.PinTenantResponse{}, service.OperatorOf(ctx).Schemas().Pin(ctx, r.Tenant, r.Pinned)
 }
 
 func (schemas) SetShadow(ctx context.Context, r *rosettev1.SetShadowRequest) (*rosettev1.SetShadowResponse, error) {
-	var shadow *cluster.Shadow
+	var shadow *catalog.Shadow
 	if s := r.Shadow; s != nil {
-		shadow = &cluster.Shadow{Version: s.Version, Rate: s.Rate, Tenants: s.Tenants}
+		shadow = &catalog.Shadow{Version: s.Version, Rate: s.Rate, Tenants: s.Tenants}
 	}
-	return &rosettev1.SetShadowResponse{}, service.CallerOf(ctx).Node().SetShadow(ctx, shadow)
+	return &rosettev1.SetShadowResponse{}, service.OperatorOf(ctx).Schemas().SetShadow(ctx, shadow)
 }
 
 func (schemas) GetShadowReport(ctx context.Context, _ *rosettev1.GetShadowReportRequest) (*rosettev1.GetShadowReportResponse, error) {
-	caller := service.CallerOf(ctx)
-	s, findings, silent, err := caller.Node().ShadowReport(ctx)
-	response, scope := &rosettev1.GetShadowReportResponse{}, caller.Scope()
-	if s == nil || scope != "" && len(s.Tenants) > 0 && !slices.Contains(s.Tenants, scope) {
+	s, findings, silent, err := service.CallerOf(ctx).ShadowReport(ctx)
+	response := &rosettev1.GetShadowReportResponse{}
+	if s == nil {
 		return response, err
 	}
 	response.Shadow, response.SilentNodes = &rosettev1.Shadow{Version: s.Version, Rate: s.Rate, Tenants: s.Tenants, Started: timeMessage(s.Started)}, silent
-	if scope != "" {
-		response.Shadow.Tenants = []string{scope}
-	}
 	for _, f := range findings {
-		if scope == "" || f.Tenant == scope {
-			response.Findings = append(response.Findings, &rosettev1.Finding{
-				Tenant: f.Tenant, Permission: f.Permission, Checks: f.Checks, NewAllows: f.NewAllows, NewDenials: f.NewDenials, Errors: f.Errors, Examples: f.Examples,
-			})
-		}
+		response.Findings = append(response.Findings, &rosettev1.Finding{
+			Tenant: f.Tenant, Permission: f.Permission, Checks: f.Checks, NewAllows: f.NewAllows, NewDenials: f.NewDenials, Errors: f.Errors, Examples: f.Examples,
+		})
 	}
 	return response, nil
 }

@@ -6,7 +6,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/service"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
@@ -15,7 +15,7 @@ type tenants struct {
 	rosettev1.UnimplementedTenantServiceServer
 }
 
-func tenantMessage(t *cluster.Tenant) *rosettev1.Tenant {
+func tenantMessage(t *catalog.Tenant) *rosettev1.Tenant {
 	if t == nil {
 		return nil
 	}
@@ -25,16 +25,16 @@ func tenantMessage(t *cluster.Tenant) *rosettev1.Tenant {
 	}
 }
 
-func placementOf(p *rosettev1.Placement) cluster.Placement {
-	return cluster.Placement{Shard: int(p.GetShard()), Dedicated: p.GetDedicated()}
+func placementOf(p *rosettev1.Placement) catalog.Placement {
+	return catalog.Placement{Shard: int(p.GetShard()), Dedicated: p.GetDedicated()}
 }
 
 // quotaChange returns what sets the fields of a quota that are given.
-func quotaChange(given *rosettev1.Quota) (func(*cluster.Quota), error) {
+func quotaChange(given *rosettev1.Quota) (func(*catalog.Quota), error) {
 	if rate := given.GetRate(); rate < 0 || math.IsNaN(rate) || math.IsInf(rate, 0) {
 		return nil, service.Malformed("a rate must be a number, and not negative")
 	}
-	return func(q *cluster.Quota) {
+	return func(q *catalog.Quota) {
 		if given != nil && given.Tuples != nil {
 			q.Tuples = *given.Tuples
 		}
@@ -49,14 +49,14 @@ func (tenants) CreateTenant(ctx context.Context, r *rosettev1.CreateTenantReques
 	if err != nil {
 		return nil, err
 	}
-	var quota cluster.Quota
+	var quota catalog.Quota
 	change(&quota)
-	t, err := service.CallerOf(ctx).Node().CreateTenant(ctx, r.Name, placementOf(r.Placement), quota)
+	t, err := service.OperatorOf(ctx).Tenants().Create(ctx, r.Name, placementOf(r.Placement), quota)
 	return &rosettev1.CreateTenantResponse{Tenant: tenantMessage(t)}, err
 }
 
 func (tenants) ListTenants(ctx context.Context, _ *rosettev1.ListTenantsRequest) (*rosettev1.ListTenantsResponse, error) {
-	all, err := service.CallerOf(ctx).Node().Tenants(ctx)
+	all, err := service.OperatorOf(ctx).Tenants().All(ctx)
 	response := &rosettev1.ListTenantsResponse{}
 	for _, t := range all {
 		response.Tenants = append(response.Tenants, tenantMessage(t))
@@ -69,30 +69,29 @@ func (tenants) UpdateTenant(ctx context.Context, r *rosettev1.UpdateTenantReques
 	if err != nil {
 		return nil, err
 	}
-	t, err := service.CallerOf(ctx).Node().UpdateQuota(ctx, r.Name, change)
+	t, err := service.OperatorOf(ctx).Tenants().UpdateQuota(ctx, r.Name, change)
 	return &rosettev1.UpdateTenantResponse{Tenant: tenantMessage(t)}, err
 }
 
 func (tenants) MoveTenant(ctx context.Context, r *rosettev1.MoveTenantRequest) (*rosettev1.MoveTenantResponse, error) {
-	t, err := service.CallerOf(ctx).Node().MoveTenant(ctx, r.Name, placementOf(r.Placement))
+	t, err := service.OperatorOf(ctx).Tenants().Move(ctx, r.Name, placementOf(r.Placement))
 	return &rosettev1.MoveTenantResponse{Tenant: tenantMessage(t)}, err
 }
 
 func (tenants) DeleteTenant(ctx context.Context, r *rosettev1.DeleteTenantRequest) (*rosettev1.DeleteTenantResponse, error) {
-	return &rosettev1.DeleteTenantResponse{}, service.CallerOf(ctx).Node().DeleteTenant(ctx, r.Name)
+	return &rosettev1.DeleteTenantResponse{}, service.OperatorOf(ctx).Tenants().Delete(ctx, r.Name)
 }
 
 type keys struct {
 	rosettev1.UnimplementedKeyServiceServer
 }
 
-func keyMessage(k *cluster.Key) *rosettev1.Key {
+func keyMessage(k *catalog.Key) *rosettev1.Key {
 	return &rosettev1.Key{Id: k.ID, Tenant: k.Tenant, Role: rosettev1.Role(k.Role), Note: k.Note, Created: timestamppb.New(k.Created)}
 }
 
 func (keys) CreateKey(ctx context.Context, r *rosettev1.CreateKeyRequest) (*rosettev1.CreateKeyResponse, error) {
-	c := service.CallerOf(ctx)
-	k, secret, err := c.Node().CreateKey(ctx, c.Tenant(), cluster.Role(r.Role), r.Note, c.Author(ctx))
+	k, secret, err := service.CallerOf(ctx).CreateKey(ctx, catalog.Role(r.Role), r.Note)
 	if err != nil {
 		return nil, err
 	}
@@ -102,13 +101,12 @@ func (keys) CreateKey(ctx context.Context, r *rosettev1.CreateKeyRequest) (*rose
 func (keys) GetCaller(ctx context.Context, _ *rosettev1.GetCallerRequest) (*rosettev1.GetCallerResponse, error) {
 	c := service.CallerOf(ctx)
 	return &rosettev1.GetCallerResponse{
-		Tenant: c.Tenant(), Key: c.Author(ctx).Key, Role: rosettev1.Role(min(c.Role(), cluster.Admin)), Root: c.Role() == cluster.Root,
+		Tenant: c.Tenant(), Key: c.Author(ctx).Key, Role: rosettev1.Role(min(c.Role(), catalog.Admin)), Root: c.Role() == catalog.Root,
 	}, nil
 }
 
 func (keys) ListKeys(ctx context.Context, _ *rosettev1.ListKeysRequest) (*rosettev1.ListKeysResponse, error) {
-	c := service.CallerOf(ctx)
-	all, err := c.Node().Keys(ctx, c.Scope())
+	all, err := service.CallerOf(ctx).Keys(ctx)
 	response := &rosettev1.ListKeysResponse{}
 	for _, k := range all {
 		response.Keys = append(response.Keys, keyMessage(k))
@@ -117,6 +115,5 @@ func (keys) ListKeys(ctx context.Context, _ *rosettev1.ListKeysRequest) (*rosett
 }
 
 func (keys) RevokeKey(ctx context.Context, r *rosettev1.RevokeKeyRequest) (*rosettev1.RevokeKeyResponse, error) {
-	c := service.CallerOf(ctx)
-	return &rosettev1.RevokeKeyResponse{}, c.Node().RevokeKey(ctx, c.Scope(), r.Id, c.Author(ctx))
+	return &rosettev1.RevokeKeyResponse{}, service.CallerOf(ctx).RevokeKey(ctx, r.Id)
 }

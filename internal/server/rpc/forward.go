@@ -17,6 +17,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/cluster/peer"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -28,15 +29,15 @@ const forwardedHeader = "rosette-forwarded"
 type Forwarder struct {
 	// Channel is where other nodes' reads arrive, for a server to serve.
 	Channel *peer.Channel
-	node    *cluster.Node
+	peers   *cluster.Peers
 
 	mu    sync.Mutex
 	conns map[string]*grpc.ClientConn // by member
 }
 
 // NewForwarder returns a node's forwarder.
-func NewForwarder(node *cluster.Node) *Forwarder {
-	return &Forwarder{Channel: node.Network().Channel("reads"), node: node, conns: map[string]*grpc.ClientConn{}}
+func NewForwarder(peers *cluster.Peers) *Forwarder {
+	return &Forwarder{Channel: peers.Channel("reads"), peers: peers, conns: map[string]*grpc.ClientConn{}}
 }
 
 // Close closes the connections to other nodes.
@@ -69,7 +70,7 @@ func (f *Forwarder) conn(member string) (conn *grpc.ClientConn, err error) {
 }
 
 // forward tries the members in turn, until one gives a response or a refusal.
-func (f *Forwarder) forward(ctx context.Context, to *cluster.ElsewhereError, method string, request any, send func(any) error) error {
+func (f *Forwarder) forward(ctx context.Context, to *refusal.ElsewhereError, method string, request any, send func(any) error) error {
 	given, _ := metadata.FromIncomingContext(ctx)
 	if len(given[forwardedHeader]) > 0 {
 		return to
@@ -100,7 +101,7 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 	if err != nil {
 		return err
 	}
-	ctx, stop := f.node.WhileAnswering(ctx, member)
+	ctx, stop := f.peers.WhileAnswering(ctx, member)
 	defer stop()
 	stream, err := conn.NewStream(Onward(ctx), &grpc.StreamDesc{ServerStreams: true}, method)
 	if err != nil {

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/tap"
 
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/weigh"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
@@ -74,7 +74,7 @@ func begin(ctx context.Context, caller *service.Caller, name string) error {
 	case name == rosettev1.ClusterService_GetStatus_FullMethodName:
 		return nil
 	}
-	return caller.Node().AwaitStart(ctx)
+	return caller.AwaitStart(ctx)
 }
 
 // contextOf returns the context for a call's handler, and the same again if the call is a read.
@@ -97,7 +97,7 @@ func outcome(reading *service.Reading, err error) error {
 
 // redirect sends a read where its handler's error says that it belongs.
 func (g gate) redirect(ctx context.Context, c *call, err error, request any, send func(any) error) error {
-	if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok {
+	if elsewhere, ok := errors.AsType[*refusal.ElsewhereError](err); ok {
 		err = g.forwarder.forward(c.share(ctx), elsewhere, c.method, request, send)
 		if errors.Is(err, elsewhere) && c.caller.Relayable && c.caller.Upstream() != nil {
 			err = service.ErrRelay // no node has answered

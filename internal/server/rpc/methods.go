@@ -3,13 +3,13 @@ package rpc
 import (
 	"strings"
 
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 )
 
 // A method is what the gate knows of one RPC.
 type method struct {
 	open bool // it needs no key
-	role cluster.Role
+	role catalog.Role
 	// data is set if it reads or writes a tenant's tuples, and so counts against
 	// the limits. Managing the node must stay possible under overload.
 	data bool
@@ -20,14 +20,14 @@ type method struct {
 }
 
 var (
-	reads   = method{role: cluster.Reader, data: true, paced: true, budgeted: true}
-	writes  = method{role: cluster.Writer, data: true}
-	defines = method{role: cluster.Admin, data: true}
-	manages = method{role: cluster.Admin}
-	imports = method{role: cluster.Writer, data: true, gathers: true}
+	reads   = method{role: catalog.Reader, data: true, paced: true, budgeted: true}
+	writes  = method{role: catalog.Writer, data: true}
+	defines = method{role: catalog.Admin, data: true}
+	manages = method{role: catalog.Admin}
+	imports = method{role: catalog.Writer, data: true, gathers: true}
 	// These pass over any amount of history, and may find nothing to send.
-	watches = method{role: cluster.Reader, data: true, paced: true}
-	audits  = method{role: cluster.Admin, data: true, paced: true}
+	watches = method{role: catalog.Reader, data: true, paced: true}
+	audits  = method{role: catalog.Admin, data: true, paced: true}
 )
 
 var methods = map[string]method{
@@ -77,7 +77,7 @@ var methods = map[string]method{
 	"/rosette.v1.IngestService/ResumeIngest":      manages,
 	"/rosette.v1.IngestService/StartIngest":       manages,
 	"/rosette.v1.IngestService/ReleaseIngest":     manages,
-	"/rosette.v1.KeyService/GetCaller":            {role: cluster.Reader},
+	"/rosette.v1.KeyService/GetCaller":            {role: catalog.Reader},
 	"/rosette.v1.AuditService/ListAuditRecords":   audits,
 	"/rosette.v1.AuditService/DownloadAudit":      audits,
 	"/rosette.v1.AuditService/VerifyAudit":        audits,
@@ -99,5 +99,5 @@ func methodOf(name string) method {
 	if m, ok := methods[name]; ok {
 		return m
 	}
-	return method{open: strings.HasPrefix(name, "/grpc.health.") || strings.HasPrefix(name, "/grpc.reflection."), role: cluster.Root}
+	return method{open: strings.HasPrefix(name, "/grpc.health.") || strings.HasPrefix(name, "/grpc.reflection."), role: catalog.Root}
 }

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 )
@@ -21,7 +21,7 @@ func isSpiceDBs(method string) bool { return strings.HasPrefix(method, "/authzed
 // isUpstreams reports whether a call is never answered by a tenant's copy.
 func isUpstreams(caller *service.Caller, method string) bool {
 	return caller != nil && caller.Relayable && caller.Upstream() != nil &&
-		(methodOf(method).role > cluster.Reader || method == v1.WatchService_Watch_FullMethodName)
+		(methodOf(method).role > catalog.Reader || method == v1.WatchService_Watch_FullMethodName)
 }
 
 // relay makes a call to the caller's upstream, with the node's key for it. It

@@ -15,7 +15,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/raftstore"
 )
@@ -64,21 +64,21 @@ var refusals = map[index.Reason]struct {
 	index.OwnProposal:        {code: codes.PermissionDenied},
 	index.NotRecorded:        {code: codes.NotFound},
 	service.Unrecorded:       {code: codes.Unavailable},
-	cluster.Stale:            {code: codes.Unavailable},
+	refusal.Stale:            {code: codes.Unavailable},
 	index.Replaced:           {code: codes.Unavailable},
 	index.SetAside:           {codes.FailedPrecondition, v1.ErrorReason_ERROR_REASON_SERVICE_READ_ONLY},
 	index.OverQuota:          {code: codes.ResourceExhausted},
 	ingest.WrongState:        {code: codes.FailedPrecondition},
-	cluster.NotFound:         {code: codes.NotFound},
-	cluster.Exists:           {code: codes.AlreadyExists},
-	cluster.Foreign:          {code: codes.InvalidArgument},
+	refusal.NotFound:         {code: codes.NotFound},
+	refusal.Exists:           {code: codes.AlreadyExists},
+	refusal.Foreign:          {code: codes.InvalidArgument},
 	service.Forbidden:        {code: codes.PermissionDenied},
 	service.RateLimited:      {code: codes.ResourceExhausted},
 	service.Overloaded:       {code: codes.ResourceExhausted},
 	service.OverBudget:       {code: codes.DeadlineExceeded},
 	service.NoKey:            {code: codes.Unauthenticated},
 	service.WrongKey:         {code: codes.PermissionDenied},
-	service.BadToken:         {code: codes.InvalidArgument},
+	refusal.BadToken:         {code: codes.InvalidArgument},
 	service.BadCursor:        {codes.InvalidArgument, v1.ErrorReason_ERROR_REASON_INVALID_CURSOR},
 }
 
@@ -86,7 +86,7 @@ var refusals = map[index.Reason]struct {
 func Status(err error) *status.Status {
 	if e, ok := errors.AsType[*index.Error](err); ok {
 		extra, _ := errors.AsType[detailed](err)
-		return refusal(e, extra)
+		return refusalStatus(e, extra)
 	}
 	if s, ok := status.FromError(err); ok {
 		return s
@@ -99,7 +99,7 @@ func Status(err error) *status.Status {
 		code = codes.Canceled
 	case errors.Is(err, raftstore.ErrOutcomeUnknown):
 		code = codes.Unknown // not Unavailable, which clients retry unasked
-	case errors.Is(err, cluster.ErrUnavailable), errors.Is(err, raftstore.ErrStopped):
+	case errors.Is(err, refusal.ErrUnavailable), errors.Is(err, raftstore.ErrStopped):
 		code = codes.Unavailable
 	case errors.Is(err, raftstore.ErrOverloaded):
 		code = codes.ResourceExhausted
@@ -109,7 +109,7 @@ func Status(err error) *status.Status {
 	return status.New(code, clean(err.Error()))
 }
 
-func refusal(e *index.Error, extra detailed) *status.Status {
+func refusalStatus(e *index.Error, extra detailed) *status.Status {
 	kind, known := refusals[e.Reason]
 	if !known {
 		return status.New(codes.Internal, e.Message)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 )
 
 // A Bound is a [cluster.Bound] as a request gives it.
@@ -34,16 +35,13 @@ func (c *Caller) ownView(ctx context.Context, b Bound) (v index.View, err error)
 	if err == nil {
 		v, err = c.view(ctx, parsed)
 	}
-	if err == nil {
-		err = c.vouchFor(v, b)
-	}
 	return v, err
 }
 
 func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) {
 	began := time.Now()
 	c.reading.pause()
-	v, lease, err := c.service.node.View(ctx, c.tenant, b)
+	v, lease, err := c.service.node.Router.View(ctx, c.tenant, b)
 	c.reading.resume()
 	c.service.metrics.waits[b.Kind].Observe(time.Since(began).Seconds())
 	traceWait(ctx, boundNames[b.Kind], began)
@@ -57,13 +55,13 @@ func (c *Caller) view(ctx context.Context, b cluster.Bound) (index.View, error) 
 // Write applies transactions in order, up to the first that is refused, and
 // returns the results of those that are durable.
 func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) ([]index.Result, error) {
-	if err := c.Require(cluster.Writer); err != nil {
+	if err := c.Require(catalog.Writer); err != nil {
 		return nil, err
 	}
 	var forbidden error
 	for i, tx := range transactions {
-		if tx.Schema != "" && c.role < cluster.Admin {
-			transactions, forbidden = transactions[:i], c.Require(cluster.Admin)
+		if tx.Schema != "" && c.role < catalog.Admin {
+			transactions, forbidden = transactions[:i], c.Require(catalog.Admin)
 			break
 		}
 	}
@@ -83,7 +81,7 @@ func (c *Caller) Write(ctx context.Context, transactions ...*index.Transaction) 
 		results, err = c.writeUpstream(ctx, transactions)
 	} else {
 		began := time.Now()
-		results, err = c.service.node.Write(ctx, c.tenant, incarnation, transactions...)
+		results, err = c.service.node.Router.Write(ctx, c.tenant, incarnation, transactions...)
 		traceWait(ctx, "commit", began)
 	}
 	return results, cmp.Or(err, forbidden)

@@ -3,7 +3,6 @@ package service
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/audit"
 )
 
@@ -90,7 +90,7 @@ func (c *Caller) observe(ctx context.Context, view index.View, queries []index.Q
 		if s.metrics.count(o); o.Err != nil {
 			continue
 		}
-		if s.node.Shadow(c.tenant, &queries[i]); o.Sensitive || s.auditSample > 0 && rand.Float64() < s.auditSample {
+		if s.schemas.Sample(c.tenant, &queries[i]); o.Sensitive || s.auditSample > 0 && rand.Float64() < s.auditSample {
 			items, sensitive = append(items, itemOf(o.Access.String(), &queries[i])), sensitive || o.Sensitive
 		}
 	}
@@ -120,18 +120,18 @@ func (c *Caller) recordLookup(ctx context.Context, view index.View, q index.Quer
 func (c *Caller) record(ctx context.Context, view index.View, items []index.AuditItem, sensitive bool) error {
 	r := index.AuditRecord{Kind: index.AuditDecision, Revision: view.Version().Revision, Author: c.Author(ctx)}
 	r.Stated = time.Now().UTC()
-	t := c.service.node.Tenant(c.tenant)
+	t := c.service.node.Catalog.State().Tenant(c.tenant)
 	for r.Items = range slices.Chunk(items, index.MaxAuditItems) {
 		if (t == nil || !c.service.decisions.Add(audit.Log{Tenant: t.Name, Incarnation: t.Incarnation}, r, sensitive)) && sensitive {
-			return refuse(Unrecorded, "the permission is sensitive, and the decision cannot be recorded now: too many are waiting for the audit log")
+			return refusal.New(Unrecorded, "the permission is sensitive, and the decision cannot be recorded now: too many are waiting for the audit log")
 		}
 	}
 	return nil
 }
 
 func (s *Service) writeDecisions(ctx context.Context, log audit.Log, records []index.AuditRecord) error {
-	_, err := s.node.Write(ctx, log.Tenant, log.Incarnation, &index.Transaction{Events: records})
-	if e, ok := errors.AsType[*index.Error](err); ok && e.Reason == cluster.NotFound {
+	_, err := s.node.Router.Write(ctx, log.Tenant, log.Incarnation, &index.Transaction{Events: records})
+	if refusal.Has(err, refusal.NotFound) {
 		return audit.ErrGone
 	}
 	return err
@@ -143,5 +143,5 @@ func (s *Service) Close() { s.decisions.Close() }
 // Ledger returns a view for reading the tenant's audit log and proposals. It has
 // all that the tenant's shard has committed, whatever has become of its source.
 func (c *Caller) Ledger(ctx context.Context) (index.View, error) {
-	return c.view(ctx, cluster.Bound{Kind: cluster.FullyConsistent, ShardOnly: true})
+	return c.view(ctx, cluster.Bound{Kind: cluster.FullyConsistent, ShardOnly: true, AnyCopy: true})
 }

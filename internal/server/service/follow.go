@@ -8,6 +8,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 )
 
 // heartbeat is how often a follower of a quiet tenant hears that it is quiet.
@@ -25,13 +26,13 @@ func (c *Caller) Follow(ctx context.Context, from index.Version, fn func(index.V
 	defer ticker.Stop()
 	for due := true; ; {
 		c.release()
-		changed := c.service.node.Changed(c.tenant)
+		changed := c.service.node.Router.Changed(c.tenant)
 		if _, err := c.incarnation(); err != nil {
 			return err
 		}
-		v, err := c.view(ctx, cluster.Bound{Kind: cluster.AtLeast, Version: index.Version{Epoch: from.Epoch, Revision: from.Revision}, UnlessStale: true})
-		if elsewhere, ok := errors.AsType[*cluster.ElsewhereError](err); ok { // it is too late to pass the call on
-			err = fmt.Errorf("%w: %s; resume from the last token", cluster.ErrUnavailable, elsewhere.Cause)
+		v, err := c.view(ctx, cluster.Bound{Kind: cluster.AtLeast, Version: index.Version{Epoch: from.Epoch, Revision: from.Revision}, UnlessStale: true, AnyCopy: true})
+		if elsewhere, ok := errors.AsType[*refusal.ElsewhereError](err); ok { // it is too late to pass the call on
+			err = fmt.Errorf("%w: %s; resume from the last token", refusal.ErrUnavailable, elsewhere.Cause)
 		}
 		if err == nil && (due || v.Version() != from) {
 			from, err = v.Version(), fn(v)
@@ -44,7 +45,7 @@ func (c *Caller) Follow(ctx context.Context, from index.Version, fn func(index.V
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-c.service.draining:
-			return fmt.Errorf("%w: the node is stopping; resume from the last token", cluster.ErrUnavailable)
+			return fmt.Errorf("%w: the node is stopping; resume from the last token", refusal.ErrUnavailable)
 		case <-changed:
 			due = false
 		case <-ticker.C:

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/fair"
 )
 
@@ -50,22 +51,22 @@ type share struct {
 func (c *Caller) Begin() error {
 	l := &c.service.limits
 	s := &l.nobody
-	if t := c.service.node.Tenant(c.tenant); t != nil {
+	if t := c.service.node.Catalog.State().Tenant(c.tenant); t != nil {
 		found, ok := l.shares.Load(t.Name)
 		if !ok {
 			found, _ = l.shares.LoadOrStore(t.Name, &share{})
 		}
 		if s = found.(*share); !s.allow(t.Quota.Rate) {
-			return refuse(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate)
+			return refusal.New(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate)
 		}
 	}
 	c.share = s
 	l.turns.Notice(c.tenant)
 	switch mine, all := s.running.Add(1), l.running.Add(1); {
 	case mine > (l.max+1)/2:
-		return refuse(Overloaded, "the node is overloaded: tenant %q has %d requests in progress, which is its share; try again later", c.tenant, mine-1)
+		return refusal.New(Overloaded, "the node is overloaded: tenant %q has %d requests in progress, which is its share; try again later", c.tenant, mine-1)
 	case all > l.max:
-		return refuse(Overloaded, "the node is overloaded: it has %d requests in progress; try again later", l.max)
+		return refusal.New(Overloaded, "the node is overloaded: it has %d requests in progress; try again later", l.max)
 	}
 	return nil
 }
@@ -104,12 +105,12 @@ func (c *Caller) release() {
 
 // pace holds a stream's further writes to the tenant's rate.
 func (c *Caller) pace(ctx context.Context) error {
-	t := c.service.node.Tenant(c.tenant)
+	t := c.service.node.Catalog.State().Tenant(c.tenant)
 	if t == nil || t.Quota.Rate == 0 || c.share == nil || c.share.limiter.Load() == nil {
 		return nil
 	}
 	if c.share.limiter.Load().Wait(ctx) != nil {
-		return cmp.Or(ctx.Err(), refuse(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate))
+		return cmp.Or(ctx.Err(), refusal.New(RateLimited, "tenant %q is over its quota of %g requests a second", c.tenant, t.Quota.Rate))
 	}
 	return nil
 }

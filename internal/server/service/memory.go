@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/fair"
 )
 
@@ -35,12 +36,12 @@ func (c *Caller) BodyHold() Hold { return Hold{c.service.limits.bodies.Hold(c.te
 // Take waits until there is room for n more bytes.
 func (h *Hold) Take(ctx context.Context, n int64) error {
 	if most := h.caller.service.limits.memory / partForOne; n > most {
-		return refuse(index.OverLimit, "the request would take %s of memory once decoded, and the limit is %s, which is half of the node's --max-memory",
+		return refusal.New(index.OverLimit, "the request would take %s of memory once decoded, and the limit is %s, which is half of the node's --max-memory",
 			humanize.IBytes(uint64(n)), humanize.IBytes(uint64(most)))
 	}
 	err := h.Hold.Take(ctx, n)
 	if errors.Is(err, fair.ErrFull) {
-		return refuse(Overloaded, "the node is overloaded: it has no memory for another large request of tenant %q, and too many are waiting; try again later", h.caller.tenant)
+		return refusal.New(Overloaded, "the node is overloaded: it has no memory for another large request of tenant %q, and too many are waiting; try again later", h.caller.tenant)
 	}
 	return err
 }
@@ -50,7 +51,7 @@ func (c *Caller) Sending(size int) (done func(), err error) {
 	const copies = 3 // it is held as a message too
 	done, ok := c.service.limits.unsent.Add(c.tenant, int64(size)*copies)
 	if !ok {
-		return nil, refuse(Overloaded, "the node is overloaded: too many large responses wait for the clients of tenant %q to read them; try again later", c.tenant)
+		return nil, refusal.New(Overloaded, "the node is overloaded: too many large responses wait for the clients of tenant %q to read them; try again later", c.tenant)
 	}
 	return done, nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/wire/token"
 )
 
@@ -29,7 +30,7 @@ const digestSize = 8
 func (c *Caller) Page(ctx context.Context, b Bound, cursor string, lookup ...any) (*Page, error) {
 	asked, err := json.Marshal(lookup)
 	if err != nil {
-		return nil, refuse(index.Malformed, "the context is not valid JSON: %v", err)
+		return nil, refusal.New(index.Malformed, "the context is not valid JSON: %v", err)
 	}
 	sum := sha256.Sum256(asked)
 	digest := sum[:digestSize]
@@ -61,16 +62,13 @@ func (c *Caller) resume(ctx context.Context, cursor string, digest []byte) (v in
 	case c.Upstream() != nil && c.Relayable && (!ok || !c.hasHad(ctx, s)):
 		return v, from, ErrRelay
 	case !ok || len(tail) != digestSize+len(from):
-		return v, from, refuse(BadCursor, "the cursor was altered, or is not from Rosette")
+		return v, from, refusal.New(BadCursor, "the cursor was altered, or is not from Rosette")
 	case s.Tenant != c.tenant:
-		return v, from, refuse(BadCursor, "the cursor belongs to another tenant")
+		return v, from, refusal.New(BadCursor, "the cursor belongs to another tenant")
 	case !bytes.Equal(tail[:digestSize], digest):
-		return v, from, refuse(BadCursor, "the cursor belongs to another query: only the limit may change between pages")
+		return v, from, refusal.New(BadCursor, "the cursor belongs to another query: only the limit may change between pages")
 	}
 	v, err = c.view(ctx, cluster.Bound{Kind: cluster.Exactly, Version: index.Version{Epoch: s.Epoch, Revision: s.Revision}})
-	if err == nil {
-		err = c.vouchFor(v, Bound{Kind: cluster.Exactly})
-	}
 	return v, index.Position(tail[digestSize:]), err
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/index"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/fair"
 )
 
@@ -88,7 +89,7 @@ func (r *Reading) SpendOnCaveat(cost uint64) {
 }
 
 func (r *Reading) stop(format string, limit any) {
-	r.spent.CompareAndSwap(nil, new(refuse(OverBudget, format, limit)))
+	r.spent.CompareAndSwap(nil, new(refusal.New(OverBudget, format, limit)))
 }
 
 // Spent returns the refusal of a read that is over its budget, or nil. It stands in

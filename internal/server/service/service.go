@@ -16,6 +16,11 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/backup"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
+	"github.com/rosette-index/rosette/internal/cluster/keys"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
+	"github.com/rosette-index/rosette/internal/cluster/rollout"
 	"github.com/rosette-index/rosette/internal/server/audit"
 )
 
@@ -24,7 +29,11 @@ const TenantHeader = "rosette-tenant"
 
 // A Service serves a node's callers.
 type Service struct {
-	node        *cluster.Node
+	node    *cluster.Node
+	keys    *keys.Keyring
+	schemas *rollout.Schemas
+	backups *backup.Backups
+
 	rootKey     [sha256.Size]byte
 	limits      limits
 	metrics     metrics
@@ -33,6 +42,14 @@ type Service struct {
 
 	auditSample float64
 	decisions   *audit.Queue
+}
+
+// Parts are a node, and what is built on it.
+type Parts struct {
+	Cluster *cluster.Node
+	Keys    *keys.Keyring
+	Schemas *rollout.Schemas
+	Backups *backup.Backups
 }
 
 // Config describes a service.
@@ -48,9 +65,10 @@ type Config struct {
 }
 
 // New returns the service of a node. It must be closed.
-func New(node *cluster.Node, c Config) *Service {
+func New(p Parts, c Config) *Service {
 	s := &Service{
-		node: node, rootKey: sha256.Sum256([]byte(c.RootKey)), auditSample: c.AuditSample, draining: make(chan struct{}),
+		node: p.Cluster, keys: p.Keys, schemas: p.Schemas, backups: p.Backups,
+		rootKey: sha256.Sum256([]byte(c.RootKey)), auditSample: c.AuditSample, draining: make(chan struct{}),
 		limits: newLimits(c), metrics: newMetrics(c.Registry),
 		comparisons: make(chan struct{}, maxComparisons),
 	}
@@ -64,7 +82,7 @@ type Caller struct {
 	service       *Service
 	tenant        string
 	named         bool // by a key or a header, and not by default
-	role          cluster.Role
+	role          catalog.Role
 	key           string // unless it is the root key
 	keyID, holder string
 	writes        int
@@ -86,15 +104,15 @@ type Caller struct {
 func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error) {
 	text := bearer(authorization)
 	if text == "" {
-		return nil, refuse(NoKey, "the request has no key: send the header \"authorization: Bearer KEY\"")
+		return nil, refusal.New(NoKey, "the request has no key: send the header \"authorization: Bearer KEY\"")
 	}
-	c := &Caller{service: s, tenant: index.DefaultTenant, role: cluster.Root, keyID: cluster.RootKey, holder: cluster.RootKey}
+	c := &Caller{service: s, tenant: index.DefaultTenant, role: catalog.Root, keyID: catalog.RootKey, holder: catalog.RootKey}
 	if hash := sha256.Sum256([]byte(text)); subtle.ConstantTimeCompare(hash[:], s.rootKey[:]) != 1 {
-		key, err := s.node.FindKey(text)
+		key, err := s.keys.Find(text)
 		if err != nil {
 			return nil, err
 		} else if key == nil {
-			return nil, refuse(WrongKey, "the key is not valid")
+			return nil, refusal.New(WrongKey, "the key is not valid")
 		}
 		c.tenant, c.named, c.role, c.key = key.Tenant, true, key.Role, text
 		c.keyID, c.holder = key.ID, cmp.Or(key.Holder, key.ID)
@@ -103,9 +121,9 @@ func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error)
 	case len(tenants) == 0:
 		return c, nil
 	case len(tenants) > 1:
-		return nil, refuse(index.Malformed, "the request has more than one %s header", TenantHeader)
+		return nil, refusal.New(index.Malformed, "the request has more than one %s header", TenantHeader)
 	case c.named && tenants[0] != c.tenant:
-		return nil, refuse(Forbidden, "the key belongs to another tenant")
+		return nil, refusal.New(Forbidden, "the key belongs to another tenant")
 	}
 	c.tenant, c.named = tenants[0], true
 	return c, index.CheckTenantName(c.tenant)
@@ -121,9 +139,9 @@ func bearer(authorization []string) string {
 }
 
 // Require refuses a caller whose key lacks a role.
-func (c *Caller) Require(role cluster.Role) error {
+func (c *Caller) Require(role catalog.Role) error {
 	if c.role < role {
-		return refuse(Forbidden, "this needs the %v role, and the key has the %v role", role, c.role)
+		return refusal.New(Forbidden, "this needs the %v role, and the key has the %v role", role, c.role)
 	}
 	return nil
 }
@@ -134,9 +152,9 @@ func (c *Caller) incarnation() (uint64, error) {
 	if c.key == "" {
 		return 0, nil
 	}
-	key, err := c.service.node.FindKey(c.key)
+	key, err := c.service.keys.Find(c.key)
 	if err != nil || key == nil {
-		return 0, cmp.Or(err, refuse(WrongKey, "the key is no longer valid"))
+		return 0, cmp.Or(err, refusal.New(WrongKey, "the key is no longer valid"))
 	}
 	return key.Incarnation, nil
 }
@@ -148,23 +166,22 @@ func (c *Caller) CheckKey() error {
 }
 
 // Role returns what the caller may do.
-func (c *Caller) Role() cluster.Role { return c.role }
+func (c *Caller) Role() catalog.Role { return c.role }
 
 // Tenant returns the caller's tenant.
 func (c *Caller) Tenant() string { return c.tenant }
 
-// Scope returns the tenant whose affairs the caller is asking about, or nothing
+// scope returns the tenant whose affairs the caller is asking about, or nothing
 // for those of all tenants.
-func (c *Caller) Scope() string {
+func (c *Caller) scope() string {
 	if c.named {
 		return c.tenant
 	}
 	return ""
 }
 
-// Node returns the node, for the calls that manage it. Their adapters must keep
-// to the caller's Scope, unless they require the root key.
-func (c *Caller) Node() *cluster.Node { return c.service.node }
+// AwaitStart gives a node that has only just started a moment to have shards.
+func (c *Caller) AwaitStart(ctx context.Context) error { return c.service.node.AwaitStart(ctx) }
 
 type callerKey struct{}
 

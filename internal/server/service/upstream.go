@@ -1,7 +1,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/wire/token"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 	"github.com/rosette-index/rosette/raftstore"
@@ -26,7 +26,7 @@ var ErrRelay = errors.New("the index is not known to have what the request needs
 const maxUpstreamWait = 30 * time.Second
 
 // Upstream returns what the caller's tenant follows, or nil.
-func (c *Caller) Upstream() *cluster.Upstream { return c.service.node.Upstream(c.tenant) }
+func (c *Caller) Upstream() *cluster.Upstream { return c.service.node.Follower.Upstream(c.tenant) }
 
 // PortableToken returns a token of a view that the tenant's upstream takes too.
 func (c *Caller) PortableToken(v index.View) string {
@@ -42,12 +42,12 @@ func (c *Caller) PortableToken(v index.View) string {
 // SpiceDB answers an old token from a recent revision, and its clients count on that to
 // see revocations. So the staleness limit holds for AtLeast too, whatever UnlessStale says.
 func (c *Caller) mirroredView(ctx context.Context, b Bound) (index.View, error) {
-	if b.Kind == cluster.AtLeast && !c.Relayable && !c.service.node.KeepsUp() {
-		c.service.node.AwaitUpstream(ctx)
+	if b.Kind == cluster.AtLeast && !c.Relayable && !c.service.node.Follower.KeepsUp() {
+		c.service.node.Follower.AwaitStart(ctx)
 	}
-	keepsUp := c.service.node.KeepsUp()
-	v, err := c.view(ctx, cluster.Bound{})
-	if _, elsewhere := errors.AsType[*cluster.ElsewhereError](err); err != nil && (elsewhere || !c.Relayable) {
+	keepsUp := c.service.node.Follower.KeepsUp()
+	v, err := c.view(ctx, cluster.Bound{AnyCopy: true})
+	if _, elsewhere := errors.AsType[*refusal.ElsewhereError](err); err != nil && (elsewhere || !c.Relayable) {
 		return v, err
 	}
 	// An empty token is refused there, and must not pass here for no bound at all.
@@ -56,29 +56,20 @@ func (c *Caller) mirroredView(ctx context.Context, b Bound) (index.View, error) 
 	}
 	stale := !keepsUp && (b.Kind <= cluster.AtLeast || b.UnlessStale)
 	switch {
-	case err == nil && !stale && b.Kind <= cluster.AtLeast && covers(v, b.Point):
+	case err == nil && !stale && b.Kind <= cluster.AtLeast && cluster.UpstreamToken(b.Point).In(v):
 		return v, nil
 	case c.Relayable:
 		return v, ErrRelay
 	case stale || b.Kind == cluster.Newest:
-		return v, c.behind(v)
+		return v, c.service.node.Follower.Behind(v)
 	case b.Kind == cluster.Exactly:
-		return v, refuse(BadToken, "only SpiceDB's API can read at exactly a token of the upstream")
+		return v, refusal.New(refusal.BadToken, "only SpiceDB's API can read at exactly a token of the upstream")
 	case b.Kind == cluster.FullyConsistent:
 		if b.Point, err = ingest.Head(ctx, c.Upstream().Conn); err != nil {
-			return v, refuse(cluster.Stale, "tenant %q follows an upstream, which cannot be read: %v", c.tenant, err)
+			return v, refusal.New(refusal.Stale, "tenant %q follows an upstream, which cannot be read: %v", c.tenant, err)
 		}
 	}
 	return c.awaitMirror(ctx, b.Point)
-}
-
-// behind is the refusal of a view that the upstream may have left behind.
-func (c *Caller) behind(v index.View) error {
-	cause := "it is catching up"
-	if ingest.Mirrored(v) == "" {
-		cause = "it is being copied, or compared with the upstream"
-	}
-	return refuse(cluster.Stale, "tenant %q is behind its upstream: %s", c.tenant, cmp.Or(c.Upstream().Fault(), cause))
 }
 
 // isOwn reports whether a point is in the index's own history.
@@ -91,60 +82,24 @@ func isOwn(point string, v index.View) bool {
 // hasHad reports whether a stamp may be the tenant's, and not that of another
 // Rosette that it follows.
 func (c *Caller) hasHad(ctx context.Context, s token.Stamp) bool {
-	v, err := c.view(ctx, cluster.Bound{})
+	v, err := c.view(ctx, cluster.Bound{AnyCopy: true})
 	return err != nil || v.Version().Revision > 0 && !v.Diverges(index.Version{Epoch: s.Epoch, Revision: s.Revision})
-}
-
-// covers reports whether a view is a whole copy, with all up to a token if one is given.
-func covers(v index.View, point string) bool {
-	at := ingest.Mirrored(v)
-	if at == "" || point == "" {
-		return at != ""
-	}
-	covered, _ := token.Covers(at, point)
-	return covered
 }
 
 func (c *Caller) awaitMirror(ctx context.Context, point string) (index.View, error) {
 	ctx, cancel := context.WithTimeout(ctx, maxUpstreamWait)
 	defer cancel()
-	for {
-		c.release()
-		changed := c.service.node.Changed(c.tenant)
-		v, err := c.view(ctx, cluster.Bound{})
-		if err != nil || covers(v, point) {
-			return v, err
-		} else if _, known := token.Covers(ingest.Mirrored(v), point); !known && ingest.Mirrored(v) != "" {
-			return v, refuse(BadToken, "the bound %.40q is not known as a token of the tenant or of its upstream", point)
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return v, refuse(cluster.Stale, "tenant %q has not caught up with its upstream in time", c.tenant)
-		}
+	v, err := c.view(ctx, cluster.Bound{Position: cluster.UpstreamToken(point)})
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
+		err = refusal.New(refusal.Stale, "tenant %q has not caught up with its upstream in time", c.tenant)
 	}
-}
-
-// vouchFor refuses a view, got by a bound of the index's own, that is not known to be
-// a true copy or, unless that very revision was asked for, a recent one.
-func (c *Caller) vouchFor(v index.View, b Bound) error {
-	switch whole := ingest.Mirrored(v) != ""; {
-	case v.Feed().Upstream == "":
-	case b.Kind == cluster.Exactly && whole:
-	case b.Kind == cluster.Exactly:
-		return refuse(cluster.Stale, "at that revision, tenant %q was being copied from its upstream, or had not been compared with it", c.tenant)
-	case c.Upstream() == nil:
-		return refuse(cluster.Stale, "tenant %q is a copy of an upstream that this node does not follow: give --follow-spicedb, or run \"rosette ingest release\"", c.tenant)
-	case !whole || !c.service.node.KeepsUp():
-		return c.behind(v)
-	}
-	return nil
+	return v, err
 }
 
 // writeUpstream sends transactions on, and waits until the index has them.
 func (c *Caller) writeUpstream(ctx context.Context, transactions []*index.Transaction) (results []index.Result, err error) {
 	// A node without the tenant could not wait for them, so it must not send them.
-	if _, err := c.view(ctx, cluster.Bound{}); errors.As(err, new(*cluster.ElsewhereError)) {
+	if _, err := c.view(ctx, cluster.Bound{AnyCopy: true}); errors.As(err, new(*refusal.ElsewhereError)) {
 		return nil, err
 	}
 	var last string
@@ -172,7 +127,7 @@ func (c *Caller) relayWrite(ctx context.Context, tx *index.Transaction) (written
 	conn := c.Upstream().Conn
 	switch {
 	case tx.Sequence != 0 || tx.Schema != "" && len(tx.Updates) > 0:
-		return "", refuse(index.MirroredTenant, "tenant %q follows an upstream, whose transactions have no sequence, and either a schema or tuples", c.tenant)
+		return "", refusal.New(index.MirroredTenant, "tenant %q follows an upstream, whose transactions have no sequence, and either a schema or tuples", c.tenant)
 	case tx.Schema != "":
 		r, err := v1.NewSchemaServiceClient(conn).WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: tx.Schema})
 		return r.GetWrittenAt().GetToken(), err

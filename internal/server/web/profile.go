@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"net/http/pprof"
 
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -18,7 +18,7 @@ func profiles(s *service.Service) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		caller, err := s.Authenticate(r.Header.Values("Authorization"), nil)
 		if err == nil {
-			err = caller.Require(cluster.Root)
+			err = caller.Require(catalog.Root)
 		}
 		if err != nil {
 			fail(w, err)

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/cluster"
+	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
@@ -24,7 +24,7 @@ func TestSpiceDBsRoutes(t *testing.T) {
 	batch := func(id string) string {
 		return `{"relationships":[{"resource":{"objectType":"project","objectId":"` + id + `"},"relation":"editor",` + annUser + "}]}\n"
 	}
-	_, reader, err := s.node.Cluster.CreateKey(t.Context(), "default", cluster.Reader, "", index.Author{})
+	_, reader, err := s.node.Keys.Create(t.Context(), "default", catalog.Reader, "", index.Author{})
 	nodetest.Check(t, err)
 	refuses := func(path, body string, status int, code codes.Code, mention string, headers ...string) {
 		t.Helper()

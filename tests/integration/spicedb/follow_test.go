@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -125,9 +126,9 @@ func (p *pair) converge() {
 				want = append(want, tuple.String())
 			}
 		}
-		v, lease, err := p.node.Cluster.View(p.Context(), index.DefaultTenant, cluster.Bound{})
+		v, lease, err := p.node.Cluster.Router.View(p.Context(), index.DefaultTenant, cluster.Bound{})
 		defer lease.Release()
-		if err != nil || ingest.Mirrored(v) == "" || !p.node.Cluster.KeepsUp() {
+		if err != nil || ingest.Mirrored(v) == "" || !p.node.Cluster.Follower.KeepsUp() {
 			return fmt.Errorf("the index is behind (%s): %w", p.config.Upstream.Fault(), err)
 		}
 		for tuple, err := range v.Tuples(p.Context(), index.Filter{}, index.Position{}) {
@@ -200,6 +201,8 @@ func (p *pair) handOn(ctx context.Context, doc string, via nodetest.Client, roun
 
 func TestFollowingThroughRestarts(t *testing.T) {
 	p := newPair(t)
+	program := filepath.Join(t.TempDir(), "rosette")
+	nodetest.Check(t, exec.Command("go", "build", "-o", program, "../../../cmd/rosette").Run())
 	ctx, cancel := context.WithCancel(t.Context())
 	var writers sync.WaitGroup
 	var rounds atomic.Int64
@@ -232,7 +235,7 @@ func TestFollowingThroughRestarts(t *testing.T) {
 		Differences []any
 	}
 	output, err := exec.Command(program, "compare", "--json", "--checks", "100", "--lists", "10",
-		"--endpoint", p.node.GRPCAddr, "--token", p.node.Key, "--with", p.upstream.grpcAddr, "--with-key", p.upstream.key).Output()
+		"--endpoint", p.node.GRPCAddr, "--key", p.node.Key, "--with", p.upstream.grpcAddr, "--with-key", p.upstream.key).Output()
 	err = errors.Join(err, json.Unmarshal(output, &report))
 	if err != nil || !report.Pinned || report.Allowed == 0 || len(report.Differences) > 0 {
 		t.Errorf("%+v, %v", report, err)

@@ -48,8 +48,8 @@ func (m *Maintainer) Update(g *plan.Graph, changes map[bitmap.Space][]closure.Ch
 		reverse.steps[step.To] = append(reverse.steps[step.To], edgeSet{step.Edges.Reverse, step.From})
 		for _, c := range changes[step.Edges.Forward] {
 			object, subject := vertex{step.From, c.Object}, vertex{step.To, c.Subject}
-			forward.note(object, subject, c.Removed)
-			reverse.note(subject, object, c.Removed)
+			forward.add(object, subject, c.Removed)
+			reverse.add(subject, object, c.Removed)
 		}
 	}
 	// Each pass finds its work in the other's closure, as it was.
@@ -121,7 +121,7 @@ func (m *Maintainer) newPass(reach [][]bitmap.Space) *pass {
 	}
 }
 
-func (p *pass) note(source, target vertex, removed bool) {
+func (p *pass) add(source, target vertex, removed bool) {
 	p.changed[source.member].Add(source.id)
 	if removed {
 		p.cut[source.member].Add(source.id)
