@@ -64,7 +64,7 @@ func (n followingNode) awaitEve(want bool, meanwhile func()) (token string) {
 
 // writeAsTheFirstRelease leaves a tenant as that release's mirror does: at a bare token.
 func (n followingNode) writeAsTheFirstRelease(token string, tx index.Transaction) {
-	v, lease, err := n.node.Cluster.Router.View(n.t.Context(), index.DefaultTenant, cluster.Bound{})
+	v, lease, err := n.node.Cluster.Router.View(n.t.Context(), index.DefaultTenant, cluster.Bound{AnyCopy: true})
 	check(n.t, err)
 	lease.Release()
 	tx.Origin = index.Origin{After: v.Feed().Upstream, Upstream: token}
@@ -179,7 +179,7 @@ func TestAnUpstreamThatCannotBeFollowedSafelyIsRefused(t *testing.T) {
 				nodetest.WantStatus(t, err, codes.Unavailable, test.mention)
 				n.Want("doc:a#view@user:ann", nil, index.Allowed) // by the upstream
 				n.Want("doc:a#view@user:eve", zed.AtLeast(at), index.Denied)
-				v, lease, err := n.node.Cluster.Router.View(t.Context(), index.DefaultTenant, cluster.Bound{})
+				v, lease, err := n.node.Cluster.Router.View(t.Context(), index.DefaultTenant, cluster.Bound{AnyCopy: true})
 				if lease.Release(); err != nil || ingest.Mirrored(v) != "" {
 					t.Errorf("the tenant claims to be at %q: %v", ingest.Mirrored(v), err)
 				}

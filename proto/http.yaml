@@ -29,7 +29,7 @@ http:
     - {selector: rosette.v1.KeyService.RevokeKey, delete: "/v1/keys/{id}"}
     - {selector: rosette.v1.ClusterService.GetStatus, get: "/v1/cluster"}
     - {selector: rosette.v1.ClusterService.AddShards, post: "/v1/cluster/shards", body: "*"}
-    - {selector: rosette.v1.ClusterService.RemoveShard, delete: "/v1/cluster/shards/{id}"}
+    - {selector: rosette.v1.ShardService.RemoveShard, delete: "/v1/cluster/shards/{id}"}
     - {selector: rosette.v1.ClusterService.DrainNode, post: "/v1/cluster/nodes/{id}/drain", body: "*"}
     - {selector: rosette.v1.ClusterService.RemoveNode, delete: "/v1/cluster/nodes/{id}"}
     - {selector: rosette.v1.ClusterService.Verify, post: "/v1/cluster/verify", body: "*"}

@@ -155,7 +155,7 @@ func shardCommand() *cobra.Command {
 			if err != nil {
 				return fmt.Errorf("a shard's id is a number, as \"rosette status\" shows it, and not %q", args[0])
 			}
-			r, err := cl.Cluster.RemoveShard(ctx, &rosettev1.RemoveShardRequest{Id: uint32(id)})
+			r, err := cl.Shards.RemoveShard(ctx, &rosettev1.RemoveShardRequest{Id: uint32(id)})
 			return cl.report(r, err, "removed shard %d", id)
 		}))
 }

@@ -150,7 +150,7 @@ func (f *Feeds) awaitTopic(ctx context.Context, r *Replica, tenant string, fed b
 	}
 	var stop error
 	err = r.Await(ctx, func() bool {
-		if h := r.ownership(tenant); h != nil && !h.readable() {
+		if o := r.ownership(tenant); o != nil && !o.readable() {
 			stop = errMoved
 		} else if r.feed.Reached(tenant, positions...) {
 			return true

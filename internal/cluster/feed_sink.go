@@ -39,9 +39,9 @@ func (s sink) CommitAside(ctx context.Context, b *ingest.Batch) error {
 func (s sink) commit(ctx context.Context, batches []*ingest.Batch, command raftstore.Command) error {
 	for _, b := range batches {
 		stored := s.Record(ownershipRecord + b.Tenant)
-		h, t := s.ownership(b.Tenant), s.node.tenant(b.Tenant)
+		o, t := s.ownership(b.Tenant), s.node.tenant(b.Tenant)
 		// An incoming tenant takes only the step that ties it to this feed.
-		if h == nil || h.State != active && (h.State != incoming || !b.Transactions[0].Origin.Inherit) {
+		if o == nil || o.State != active && (o.State != incoming || !b.Transactions[0].Origin.Inherit) {
 			return ingest.ErrChanged
 		}
 		for _, tx := range b.Transactions {
@@ -71,14 +71,14 @@ func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.C
 	claims := map[string]ingest.Claim{}
 	var strangers []string
 	for _, name := range tenants {
-		switch h := s.ownership(name); {
+		switch o := s.ownership(name); {
 		case name == ingest.BadKey:
 			if s.id == s.node.layout().First() { // it keeps the records that belong to no tenant
 				claims[name] = ingest.Apply
 			}
-		case h == nil || h.State == gone:
+		case o == nil || o.State == gone:
 			strangers = append(strangers, name)
-		case h.State == active && !s.Locked(name): // or all would wait for its job
+		case o.State == active && !s.Locked(name): // or all would wait for its job
 			claims[name] = ingest.Apply
 		default:
 			claims[name] = ingest.Hold
@@ -94,9 +94,9 @@ func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.C
 	var command raftstore.Command
 	for _, name := range strangers {
 		stored := s.Record(ownershipRecord + name)
-		if t, h := s.node.tenant(name), record.Decode[ownership](stored); t == nil || t.Shard != s.id || t.Closed != "" {
+		if t, o := s.node.tenant(name), record.Decode[ownership](stored); t == nil || t.Shard != s.id || t.Closed != "" {
 			continue
-		} else if h.vacant(t) {
+		} else if o.vacant(t) {
 			addSettling(s.node.catalogState(), &command, t, stored)
 		}
 		claims[name] = ingest.Hold
@@ -107,7 +107,7 @@ func (s sink) Claims(ctx context.Context, tenants []string) (map[string]ingest.C
 		}
 	}
 	for _, name := range strangers {
-		if h := s.ownership(name); h != nil && h.State == active {
+		if o := s.ownership(name); o != nil && o.State == active {
 			claims[name] = ingest.Apply
 		}
 	}

@@ -70,7 +70,7 @@ func (r jobRunner) persist(ctx context.Context, j *catalog.Job) {
 
 func (r jobRunner) deleteTenant(ctx context.Context, j *catalog.Job) error {
 	stored := r.Record(ownershipRecord + j.Tenant)
-	if h := record.Decode[ownership](stored); h == nil || h.Incarnation <= j.Incarnation {
+	if o := record.Decode[ownership](stored); o == nil || o.Incarnation <= j.Incarnation {
 		if err := r.evict(ctx, j, stored); err != nil {
 			return err
 		}
@@ -104,7 +104,7 @@ func (r jobRunner) clearElsewhere(ctx context.Context, j *catalog.Job, layout *c
 		stored, err := r.peers.record.atLeader(ctx, shard, ownershipRecord+j.Tenant)
 		if err != nil {
 			return err
-		} else if h := record.Decode[ownership](stored); h == nil || h.Incarnation > j.Incarnation {
+		} else if o := record.Decode[ownership](stored); o == nil || o.Incarnation > j.Incarnation {
 			continue
 		}
 		if _, err := r.peers.commit(ctx, shard, eviction(j, stored)); err != nil {

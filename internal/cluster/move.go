@@ -63,9 +63,9 @@ func (m move) advance(ctx context.Context, shard int, from, to raftstore.Record,
 // run makes one attempt, or if told to give up and it still can, calls the move off.
 func (m move) run(ctx context.Context, giveUp bool) error {
 	stored := m.Record(ownershipRecord + m.Tenant)
-	if h := record.Decode[ownership](stored); h != nil && h.Job > m.ID {
+	if o := record.Decode[ownership](stored); o != nil && o.Job > m.ID {
 		return errOver
-	} else if h == nil || h.Job != m.ID || h.State == frozen {
+	} else if o == nil || o.Job != m.ID || o.State == frozen {
 		// Setting the ownership again numbers the attempt, by its version.
 		if err := m.advance(ctx, m.From, stored.Unchanged(), m.in(active, 0), nil); err != nil {
 			return err
@@ -90,7 +90,7 @@ func (m move) claimTarget(ctx context.Context, state ownershipState, attempt uin
 	if err != nil {
 		return err
 	}
-	if h := record.Decode[ownership](stored); h != nil && (h.State == active || h.Job > m.ID || h.Job == m.ID && h.Attempt > attempt) {
+	if o := record.Decode[ownership](stored); o != nil && (o.State == active || o.Job > m.ID || o.Job == m.ID && o.Attempt > attempt) {
 		return errors.New("a later attempt has taken over")
 	}
 	return m.advance(ctx, m.To, stored.Unchanged(), m.in(state, attempt), &index.Transfer{Tenant: m.Tenant, Drop: true})
@@ -142,7 +142,7 @@ func (m move) copy(ctx context.Context, source raftstore.Record) (err error) {
 
 // complete takes whichever of the steps after the handover are left.
 func (m move) complete(ctx context.Context) error {
-	if h := m.ownership(m.Tenant); h.State == handed {
+	if o := m.ownership(m.Tenant); o.State == handed {
 		err := m.catalog.Change(ctx, func(state catalog.State) (raftstore.Command, error) {
 			t, stored, err := state.Existing(m.Tenant)
 			if err != nil || state.Record(catalog.JobRecord+m.Tenant).Version != m.ID {
@@ -152,21 +152,21 @@ func (m move) complete(ctx context.Context) error {
 			return raftstore.Command{Expect: []raftstore.Record{stored.Unchanged()}, Set: []raftstore.Record{record.Encode(stored.Name, t)}}, nil
 		})
 		if err == nil {
-			err = m.advance(ctx, m.From, m.in(handed, h.Attempt), m.in(gone, h.Attempt), nil)
+			err = m.advance(ctx, m.From, m.in(handed, o.Attempt), m.in(gone, o.Attempt), nil)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	source := m.Record(ownershipRecord + m.Tenant)
-	if h := record.Decode[ownership](source); h.State != gone || h.Job != m.ID {
+	if o := record.Decode[ownership](source); o.State != gone || o.Job != m.ID {
 		return errOver
 	}
 	target, err := m.peers.record.atLeader(ctx, m.To, source.Name)
 	if err != nil {
 		return err
 	}
-	if h := record.Decode[ownership](target); h != nil && h.State == arrived && h.Job == m.ID {
+	if o := record.Decode[ownership](target); o != nil && o.State == arrived && o.Job == m.ID {
 		if err := m.advance(ctx, m.To, target.Unchanged(), m.in(active, 0), nil); err != nil {
 			return err
 		}

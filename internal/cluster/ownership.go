@@ -39,13 +39,13 @@ const (
 	gone     ownershipState = "gone"
 )
 
-func (h *ownership) readable() bool { return h.State != incoming && h.State != gone }
+func (o *ownership) readable() bool { return o.State != incoming && o.State != gone }
 
 // vacant reports whether a tenant may settle on a shard that the catalog gives it.
-func (h *ownership) vacant(t *catalog.Tenant) bool { return h == nil || h.Incarnation < t.Incarnation }
+func (o *ownership) vacant(t *catalog.Tenant) bool { return o == nil || o.Incarnation < t.Incarnation }
 
-func (h ownership) record(tenant string) raftstore.Record {
-	return record.Encode(ownershipRecord+tenant, h)
+func (o ownership) record(tenant string) raftstore.Record {
+	return record.Encode(ownershipRecord+tenant, o)
 }
 
 func activeOwnership(t *catalog.Tenant) raftstore.Record {
@@ -62,8 +62,8 @@ func (c *Catalog) settle(ctx context.Context, t *catalog.Tenant) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if h := record.Decode[ownership](stored); !h.vacant(t) {
-		return h.State == active && h.Incarnation == t.Incarnation, nil
+	if o := record.Decode[ownership](stored); !o.vacant(t) {
+		return o.State == active && o.Incarnation == t.Incarnation, nil
 	}
 	var command raftstore.Command
 	addSettling(c.catalogState(), &command, t, stored)

@@ -21,8 +21,8 @@ type reading struct {
 // owns reports whether the replica may answer for the tenant. It must be asked after
 // the view is taken.
 func (r reading) owns() bool {
-	h := r.ownership(r.tenant.Name)
-	return h != nil && h.Incarnation == r.tenant.Incarnation && h.readable()
+	o := r.ownership(r.tenant.Name)
+	return o != nil && o.Incarnation == r.tenant.Incarnation && o.readable()
 }
 
 // An attempt returns the newest view, and whether it will do. It returns an error if

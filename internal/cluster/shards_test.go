@@ -21,7 +21,7 @@ import (
 )
 
 func (f *fleet) removeShard(via string, id uint32) error {
-	_, err := f.at(via, "").Cluster.RemoveShard(f.context(), &rosettev1.RemoveShardRequest{Id: id})
+	_, err := f.at(via, "").Shards.RemoveShard(f.context(), &rosettev1.RemoveShardRequest{Id: id})
 	return err
 }
 

@@ -44,8 +44,8 @@ func (r sweeper) sweepNames(ctx context.Context, history time.Duration) {
 
 func (r sweeper) activeTenants() (tenants []catalog.TenantID) {
 	for _, name := range r.Tenants() {
-		if h := r.ownership(name); h != nil && h.State == active {
-			tenants = append(tenants, catalog.TenantID{Name: name, Incarnation: h.Incarnation})
+		if o := r.ownership(name); o != nil && o.State == active {
+			tenants = append(tenants, catalog.TenantID{Name: name, Incarnation: o.Incarnation})
 		}
 	}
 	return tenants

@@ -177,9 +177,9 @@ func (m *Monitor) verifyReplica(ctx context.Context, v verification) (map[string
 		if err != nil {
 			found.Trouble = err.Error()
 		}
-		if h := r.ownership(tenant); h != nil && h.readable() { // or it has left meanwhile
+		if o := r.ownership(tenant); o != nil && o.readable() { // or it has left meanwhile
 			verdicts[tenant] = found
-		} else if h == nil {
+		} else if o == nil {
 			verdicts[tenant] = verdict{Trouble: "the replica does not know the tenant"}
 		}
 	}

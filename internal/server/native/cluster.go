@@ -39,10 +39,6 @@ func (nodes) AddShards(ctx context.Context, r *rosettev1.AddShardsRequest) (*ros
 	return &rosettev1.AddShardsResponse{Shards: shardIDs(added)}, err
 }
 
-func (nodes) RemoveShard(ctx context.Context, r *rosettev1.RemoveShardRequest) (*rosettev1.RemoveShardResponse, error) {
-	return &rosettev1.RemoveShardResponse{}, service.OperatorOf(ctx).Shards().Remove(ctx, int(r.Id))
-}
-
 func (nodes) DrainNode(ctx context.Context, r *rosettev1.DrainNodeRequest) (*rosettev1.DrainNodeResponse, error) {
 	return &rosettev1.DrainNodeResponse{}, service.OperatorOf(ctx).Members().Drain(ctx, r.Id, r.Undo)
 }
@@ -99,4 +95,12 @@ func (r *restoreReader) Read(p []byte) (int, error) {
 	n := copy(p, r.rest)
 	r.rest = r.rest[n:]
 	return n, nil
+}
+
+type shards struct {
+	rosettev1.UnimplementedShardServiceServer
+}
+
+func (shards) RemoveShard(ctx context.Context, r *rosettev1.RemoveShardRequest) (*rosettev1.RemoveShardResponse, error) {
+	return &rosettev1.RemoveShardResponse{}, service.OperatorOf(ctx).Shards().Remove(ctx, int(r.Id))
 }

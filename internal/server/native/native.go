@@ -27,6 +27,7 @@ func Register(s grpc.ServiceRegistrar, ttl time.Duration) {
 	rosettev1.RegisterTenantServiceServer(s, tenants{})
 	rosettev1.RegisterKeyServiceServer(s, keys{})
 	rosettev1.RegisterClusterServiceServer(s, nodes{})
+	rosettev1.RegisterShardServiceServer(s, shards{})
 }
 
 func boundOf(c *rosettev1.Consistency) service.Bound {

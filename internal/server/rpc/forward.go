@@ -19,6 +19,7 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster/peer"
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // forwardedHeader keeps a read from being forwarded a second time.
@@ -61,8 +62,8 @@ func (f *Forwarder) conn(member string) (conn *grpc.ClientConn, err error) {
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
 			return f.Channel.Connect(ctx, peer.Destination{Member: member})
 		}),
-		grpc.WithConnectParams(Reconnect),
-		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
+		grpc.WithConnectParams(protocol.Reconnect),
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(protocol.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	if err == nil {
 		f.conns[member] = conn
 	}
@@ -76,8 +77,8 @@ func (f *Forwarder) forward(ctx context.Context, to *refusal.ElsewhereError, met
 		return to
 	}
 	ctx = metadata.NewOutgoingContext(ctx, metadata.MD{
-		"authorization": given["authorization"], service.TenantHeader: given[service.TenantHeader], forwardedHeader: {"1"},
-		service.ActorHeader: given[service.ActorHeader], service.ReasonHeader: given[service.ReasonHeader],
+		"authorization": given["authorization"], protocol.TenantHeader: given[protocol.TenantHeader], forwardedHeader: {"1"},
+		protocol.ActorHeader: given[protocol.ActorHeader], protocol.ReasonHeader: given[protocol.ReasonHeader],
 	})
 	answered := false
 	for _, member := range to.Members {
@@ -122,7 +123,7 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 // passOn gives send each of a stream's responses.
 func passOn(stream grpc.ClientStream, send func(any) error) error {
 	for {
-		response := new(frame)
+		response := new(protocol.Frame)
 		if err := stream.RecvMsg(response); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {

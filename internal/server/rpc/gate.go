@@ -14,6 +14,7 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/weigh"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -53,7 +54,7 @@ func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error
 	if m.open {
 		return ctx, nil
 	}
-	caller, err := g.service.Authenticate(info.Header["authorization"], info.Header[service.TenantHeader])
+	caller, err := g.service.Authenticate(info.Header["authorization"], info.Header[protocol.TenantHeader])
 	if err == nil {
 		err = caller.Require(m.role)
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/weigh"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // An intake reads a call's requests, in place of gRPC's RecvMsg. That reads and
@@ -79,7 +80,7 @@ func (in *intake) next(request any) error {
 	}
 	if err != nil {
 		return err
-	} else if err := decode(encoded, request); err != nil {
+	} else if err := protocol.Decode(encoded, request); err != nil {
 		return status.Errorf(codes.Internal, "the request cannot be decoded: %v", err)
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rosette-index/rosette/internal/cluster/catalog"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
@@ -30,7 +31,7 @@ func isUpstreams(caller *service.Caller, method string) bool {
 func relay(ctx context.Context, caller *service.Caller, method string, receive func() (any, error), send func(any) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := caller.Upstream().Conn.NewStream(Onward(ctx), &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(Codec{}))
+	stream, err := caller.Upstream().Conn.NewStream(Onward(ctx), &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(protocol.Codec{}))
 	if err != nil {
 		return err
 	}
@@ -65,7 +66,7 @@ func relay(ctx context.Context, caller *service.Caller, method string, receive f
 
 // forUpstream returns a request whose numbers mean to the upstream what they do here.
 func forUpstream(method string, request any) (any, error) {
-	if f, raw := request.(*frame); raw {
+	if f, raw := request.(*protocol.Frame); raw {
 		if !zed.MayHaveDigits(*f) {
 			return request, nil
 		}
@@ -94,7 +95,7 @@ func only(request any) func() (any, error) {
 // frames returns the source of a stream's requests.
 func frames(stream grpc.ServerStream) func() (any, error) {
 	return func() (any, error) {
-		request := new(frame)
+		request := new(protocol.Frame)
 		return request, stream.RecvMsg(request)
 	}
 }

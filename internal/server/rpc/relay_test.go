@@ -7,6 +7,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	"github.com/rosette-index/rosette/internal/wire/zed"
 )
 
@@ -26,14 +27,14 @@ func TestNoNumberIsRoundedOnItsWayToAnUpstream(t *testing.T) {
 			t.Fatal(err)
 		}
 		for method, request := range map[string]any{
-			v1.PermissionsService_WriteRelationships_FullMethodName:   new(frame(write)),
+			v1.PermissionsService_WriteRelationships_FullMethodName:   new(protocol.Frame(write)),
 			v1.PermissionsService_CheckBulkPermissions_FullMethodName: &v1.CheckBulkPermissionsRequest{Items: []*v1.CheckBulkPermissionsRequestItem{{Context: context}}},
 		} {
 			sent, err := forUpstream(method, request)
 			if refused != (err != nil) || refused && !strings.Contains(err.Error(), "as a string") {
 				t.Errorf("%s with %s got %v", method, text, err)
 			} else if !refused {
-				if encoded, err := (Codec{}).Marshal(sent); err != nil || zed.MayHaveDigits(encoded.Materialize()) {
+				if encoded, err := (protocol.Codec{}).Marshal(sent); err != nil || zed.MayHaveDigits(encoded.Materialize()) {
 					t.Errorf("%s with %s was sent as %v, %v", method, text, sent, err)
 				}
 			}

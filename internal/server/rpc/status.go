@@ -17,18 +17,8 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	"github.com/rosette-index/rosette/raftstore"
-)
-
-// Domain is the domain of the ErrorInfo that gives Rosette's own reason for a
-// refusal. Where SpiceDB has a reason, its ErrorInfo comes first.
-const Domain = "rosette"
-
-// UpdateKey is the metadata of Rosette's ErrorInfo that counts, from 1, the
-// update at fault. LineKey is the line at fault in a schema.
-const (
-	UpdateKey = "update"
-	LineKey   = "line"
 )
 
 // Codes and reasons are SpiceDB's, because its clients branch on them.
@@ -130,8 +120,8 @@ func refusalStatus(e *index.Error, extra detailed) *status.Status {
 		maps.Copy(metadata, extra.metadata)
 		add("authzed.com", reason.String(), metadata)
 	}
-	add(Domain, strings.ToUpper(strings.ReplaceAll(string(e.Reason), " ", "_")), map[string]string{
-		UpdateKey: fromOne(e.Update), LineKey: fromOne(e.Line), "proposal": fromOne(int(e.Proposal)),
+	add(protocol.Domain, strings.ToUpper(strings.ReplaceAll(string(e.Reason), " ", "_")), map[string]string{
+		protocol.UpdateKey: fromOne(e.Update), protocol.LineKey: fromOne(e.Line), "proposal": fromOne(int(e.Proposal)),
 	})
 	return s
 }

@@ -7,9 +7,10 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 	_ "google.golang.org/grpc/encoding/gzip" // for clients that compress
 	"google.golang.org/grpc/keepalive"
+
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // MaxMessageSize is the limit on one request.
@@ -21,7 +22,7 @@ const maxOpenMessageSize = 16 << 10
 // TransportOptions are the settings of a node's gRPC transport.
 func TransportOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
-		grpc.ForceServerCodecV2(Codec{}),
+		grpc.ForceServerCodecV2(protocol.Codec{}),
 		grpc.MaxRecvMsgSize(MaxMessageSize),
 		grpc.MaxConcurrentStreams(4096),
 		// Fixed windows spare each call a ping that measures the link.
@@ -32,10 +33,4 @@ func TransportOptions() []grpc.ServerOption {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.WaitForHandlers(true),
 	}
-}
-
-// Reconnect has a client find a node within a second of its return.
-var Reconnect = grpc.ConnectParams{
-	Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 2, Jitter: 0.2, MaxDelay: 800 * time.Millisecond},
-	MinConnectTimeout: 5 * time.Second,
 }

@@ -17,12 +17,7 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/server/audit"
-)
-
-// These headers say who is behind a request, and why. They may be percent-encoded.
-const (
-	ActorHeader  = "rosette-actor"
-	ReasonHeader = "rosette-reason"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // HopsHeader is how the node's own HTTP server says where a request came from.
@@ -51,7 +46,7 @@ func (c *Caller) Author(ctx context.Context) index.Author {
 		// A copy, or a record that waits would keep all of the header.
 		return strings.Clone(strings.ToValidUTF8(text[:min(len(text), longest)], "?"))
 	}
-	a := index.Author{Key: c.keyID, Holder: c.holder, Actor: header(ActorHeader), Reason: header(ReasonHeader)}
+	a := index.Author{Key: c.keyID, Holder: c.holder, Actor: header(protocol.ActorHeader), Reason: header(protocol.ReasonHeader)}
 	if p, ok := peer.FromContext(ctx); ok && p.Addr.Network() == "bufconn" {
 		a.Address = header(HopsHeader)
 	} else if ok {

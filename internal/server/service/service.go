@@ -22,10 +22,8 @@ import (
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
 	"github.com/rosette-index/rosette/internal/cluster/rollout"
 	"github.com/rosette-index/rosette/internal/server/audit"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
-
-// TenantHeader names the tenant on which the root key acts.
-const TenantHeader = "rosette-tenant"
 
 // A Service serves a node's callers.
 type Service struct {
@@ -121,7 +119,7 @@ func (s *Service) Authenticate(authorization, tenants []string) (*Caller, error)
 	case len(tenants) == 0:
 		return c, nil
 	case len(tenants) > 1:
-		return nil, refusal.New(index.Malformed, "the request has more than one %s header", TenantHeader)
+		return nil, refusal.New(index.Malformed, "the request has more than one %s header", protocol.TenantHeader)
 	case c.named && tenants[0] != c.tenant:
 		return nil, refusal.New(Forbidden, "the key belongs to another tenant")
 	}

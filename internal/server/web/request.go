@@ -17,6 +17,7 @@ import (
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
 	"github.com/rosette-index/rosette/internal/server/weigh"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 const maxBodySize = 16 << 20
@@ -48,13 +49,13 @@ func (d dialect) check(body []byte) error {
 // parsers could read differently.
 func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		caller, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(service.TenantHeader))
+		caller, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(protocol.TenantHeader))
 		if err != nil {
 			d.fail(w, err)
 			return
 		}
 		r.Header.Del(service.HopsHeader) // anyone can claim any
-		for _, name := range []string{service.ActorHeader, service.ReasonHeader} {
+		for _, name := range []string{protocol.ActorHeader, protocol.ReasonHeader} {
 			if text := r.Header.Get(name); text != "" { // gRPC takes only ASCII
 				r.Header.Set(name, url.PathEscape(service.Unescape(text)))
 			}
@@ -84,15 +85,15 @@ func (c call) context(tenant string) (context.Context, error) {
 	host, _, _ := net.SplitHostPort(c.RemoteAddr)
 	headers := metadata.MD{
 		"authorization": c.Header.Values("Authorization"), service.HopsHeader: {host},
-		service.ActorHeader: c.Header.Values(service.ActorHeader), service.ReasonHeader: c.Header.Values(service.ReasonHeader),
+		protocol.ActorHeader: c.Header.Values(protocol.ActorHeader), protocol.ReasonHeader: c.Header.Values(protocol.ReasonHeader),
 	}
-	switch named := c.Header.Get(service.TenantHeader); {
+	switch named := c.Header.Get(protocol.TenantHeader); {
 	case named != "" && tenant != "" && named != tenant:
-		return nil, service.Malformed("tenantId and the %s header name different tenants", service.TenantHeader)
+		return nil, service.Malformed("tenantId and the %s header name different tenants", protocol.TenantHeader)
 	case named != "":
-		headers.Set(service.TenantHeader, named)
+		headers.Set(protocol.TenantHeader, named)
 	case tenant != "":
-		headers.Set(service.TenantHeader, tenant)
+		headers.Set(protocol.TenantHeader, tenant)
 	}
 	return metadata.NewOutgoingContext(c.Context(), headers), nil
 }

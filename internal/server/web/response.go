@@ -11,6 +11,7 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 
 	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // A problem is the body of every error.
@@ -25,7 +26,7 @@ func problemOf(err error) (int, problem) {
 	s := rpc.Status(err)
 	p := problem{rpccode.Code(s.Code()).String(), s.Message()}
 	for _, detail := range s.Details() {
-		if info, ok := detail.(*errdetails.ErrorInfo); ok && info.Domain == rpc.Domain {
+		if info, ok := detail.(*errdetails.ErrorInfo); ok && info.Domain == protocol.Domain {
 			p.Code = info.Reason
 		}
 	}

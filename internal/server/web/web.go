@@ -21,10 +21,10 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/rosette-index/rosette/internal/server/native"
-	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 	gateway "github.com/rosette-index/rosette/internal/server/web/gateway/rosette/v1"
 	"github.com/rosette-index/rosette/internal/server/weigh"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -64,7 +64,7 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithIdleTimeout(0),
 		grpc.WithInitialWindowSize(1<<20), grpc.WithInitialConnWindowSize(4<<20),
 		grpc.WithUnaryInterceptor(unaryOnward), grpc.WithStreamInterceptor(streamOnward),
-		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(rpc.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(protocol.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	return conn, nil
 }
 
-var passed = []string{service.TenantHeader, service.ActorHeader, service.ReasonHeader}
+var passed = []string{protocol.TenantHeader, protocol.ActorHeader, protocol.ReasonHeader}
 
 // newGateway returns a mux for generated routes, which passes on no headers but
 // the key and the passed ones.
@@ -116,5 +116,5 @@ func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
 		gateway.RegisterIngestServiceHandler(ctx, mux, conn), gateway.RegisterTenantServiceHandler(ctx, mux, conn),
 		gateway.RegisterKeyServiceHandler(ctx, mux, conn), gateway.RegisterClusterServiceHandler(ctx, mux, conn),
 		gateway.RegisterAuditServiceHandler(ctx, mux, conn), gateway.RegisterReviewServiceHandler(ctx, mux, conn),
-		gateway.RegisterSchemaServiceHandler(ctx, mux, conn))
+		gateway.RegisterSchemaServiceHandler(ctx, mux, conn), gateway.RegisterShardServiceHandler(ctx, mux, conn))
 }

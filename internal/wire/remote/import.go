@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/rosette-index/rosette/ingest"
-	"github.com/rosette-index/rosette/internal/server/rpc"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -95,7 +95,7 @@ func Entry(e *ingest.Entry) *rosettev1.Entry {
 // infoOf returns what Rosette says of an error beside its message, or nil.
 func infoOf(err error) *errdetails.ErrorInfo {
 	for _, detail := range status.Convert(err).Details() {
-		if info, ok := detail.(*errdetails.ErrorInfo); ok && info.Domain == rpc.Domain {
+		if info, ok := detail.(*errdetails.ErrorInfo); ok && info.Domain == protocol.Domain {
 			return info
 		}
 	}
@@ -105,7 +105,7 @@ func infoOf(err error) *errdetails.ErrorInfo {
 // blame adds to an entry's refusal the line that caused it.
 func blame(e *ingest.FileEntry, err error) error {
 	about := infoOf(err).GetMetadata()
-	update, _ := strconv.Atoi(about[rpc.UpdateKey])
-	line, _ := strconv.Atoi(about[rpc.LineKey])
+	update, _ := strconv.Atoi(about[protocol.UpdateKey])
+	line, _ := strconv.Atoi(about[protocol.LineKey])
 	return e.Blame(update, line, errors.New(status.Convert(err).Message()))
 }

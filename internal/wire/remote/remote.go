@@ -14,8 +14,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/keepalive"
 
-	"github.com/rosette-index/rosette/internal/server/rpc"
-	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -41,13 +40,14 @@ type Conn struct {
 	Tenants     rosettev1.TenantServiceClient
 	Keys        rosettev1.KeyServiceClient
 	Cluster     rosettev1.ClusterServiceClient
+	Shards      rosettev1.ShardServiceClient
 }
 
 // Dial prepares a connection, which is made at the first call.
 func Dial(t Target) (*Conn, error) {
 	sent := headers{"authorization": "Bearer " + t.Key}
 	for name, value := range map[string]string{
-		service.TenantHeader: t.Tenant, service.ActorHeader: url.PathEscape(t.Actor), service.ReasonHeader: url.PathEscape(t.Reason),
+		protocol.TenantHeader: t.Tenant, protocol.ActorHeader: url.PathEscape(t.Actor), protocol.ReasonHeader: url.PathEscape(t.Reason),
 	} {
 		if value != "" {
 			sent[name] = value
@@ -59,7 +59,7 @@ func Dial(t Target) (*Conn, error) {
 	}
 	conn, err := grpc.NewClient(t.Endpoint,
 		grpc.WithTransportCredentials(security),
-		grpc.WithConnectParams(rpc.Reconnect),
+		grpc.WithConnectParams(protocol.Reconnect),
 		grpc.WithPerRPCCredentials(sent),
 		// A watch may be silent, so only a ping finds a peer that has vanished. Servers
 		// hang up on more than one in five minutes, unless they are told otherwise.
@@ -67,7 +67,7 @@ func Dial(t Target) (*Conn, error) {
 		grpc.WithDisableServiceConfig(),
 		grpc.WithInitialWindowSize(1<<20),
 		grpc.WithInitialConnWindowSize(4<<20),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32), grpc.ForceCodecV2(rpc.Codec{})))
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32), grpc.ForceCodecV2(protocol.Codec{})))
 	if err != nil {
 		return nil, err
 	}
@@ -85,6 +85,7 @@ func Dial(t Target) (*Conn, error) {
 		Tenants:     rosettev1.NewTenantServiceClient(conn),
 		Keys:        rosettev1.NewKeyServiceClient(conn),
 		Cluster:     rosettev1.NewClusterServiceClient(conn),
+		Shards:      rosettev1.NewShardServiceClient(conn),
 	}, nil
 }
 

@@ -1177,17 +1177,18 @@ const file_rosette_v1_cluster_proto_rawDesc = "" +
 	"\x0eRestoreRequest\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"+\n" +
 	"\x0fRestoreResponse\x12\x18\n" +
-	"\atenants\x18\x01 \x01(\x04R\atenants2\xd5\x04\n" +
+	"\atenants\x18\x01 \x01(\x04R\atenants2\x85\x04\n" +
 	"\x0eClusterService\x12H\n" +
 	"\tGetStatus\x12\x1c.rosette.v1.GetStatusRequest\x1a\x1d.rosette.v1.GetStatusResponse\x12H\n" +
-	"\tAddShards\x12\x1c.rosette.v1.AddShardsRequest\x1a\x1d.rosette.v1.AddShardsResponse\x12N\n" +
-	"\vRemoveShard\x12\x1e.rosette.v1.RemoveShardRequest\x1a\x1f.rosette.v1.RemoveShardResponse\x12H\n" +
+	"\tAddShards\x12\x1c.rosette.v1.AddShardsRequest\x1a\x1d.rosette.v1.AddShardsResponse\x12H\n" +
 	"\tDrainNode\x12\x1c.rosette.v1.DrainNodeRequest\x1a\x1d.rosette.v1.DrainNodeResponse\x12K\n" +
 	"\n" +
 	"RemoveNode\x12\x1d.rosette.v1.RemoveNodeRequest\x1a\x1e.rosette.v1.RemoveNodeResponse\x12?\n" +
 	"\x06Verify\x12\x19.rosette.v1.VerifyRequest\x1a\x1a.rosette.v1.VerifyResponse\x12A\n" +
 	"\x06Backup\x12\x19.rosette.v1.BackupRequest\x1a\x1a.rosette.v1.BackupResponse0\x01\x12D\n" +
-	"\aRestore\x12\x1a.rosette.v1.RestoreRequest\x1a\x1b.rosette.v1.RestoreResponse(\x01B=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
+	"\aRestore\x12\x1a.rosette.v1.RestoreRequest\x1a\x1b.rosette.v1.RestoreResponse(\x012^\n" +
+	"\fShardService\x12N\n" +
+	"\vRemoveShard\x12\x1e.rosette.v1.RemoveShardRequest\x1a\x1f.rosette.v1.RemoveShardResponseB=Z;github.com/rosette-index/rosette/proto/rosette/v1;rosettev1b\x06proto3"
 
 var (
 	file_rosette_v1_cluster_proto_rawDescOnce sync.Once
@@ -1234,20 +1235,20 @@ var file_rosette_v1_cluster_proto_depIdxs = []int32{
 	15, // 5: rosette.v1.VerifyResponse.shards:type_name -> rosette.v1.ShardReport
 	0,  // 6: rosette.v1.ClusterService.GetStatus:input_type -> rosette.v1.GetStatusRequest
 	5,  // 7: rosette.v1.ClusterService.AddShards:input_type -> rosette.v1.AddShardsRequest
-	7,  // 8: rosette.v1.ClusterService.RemoveShard:input_type -> rosette.v1.RemoveShardRequest
-	9,  // 9: rosette.v1.ClusterService.DrainNode:input_type -> rosette.v1.DrainNodeRequest
-	11, // 10: rosette.v1.ClusterService.RemoveNode:input_type -> rosette.v1.RemoveNodeRequest
-	13, // 11: rosette.v1.ClusterService.Verify:input_type -> rosette.v1.VerifyRequest
-	16, // 12: rosette.v1.ClusterService.Backup:input_type -> rosette.v1.BackupRequest
-	18, // 13: rosette.v1.ClusterService.Restore:input_type -> rosette.v1.RestoreRequest
+	9,  // 8: rosette.v1.ClusterService.DrainNode:input_type -> rosette.v1.DrainNodeRequest
+	11, // 9: rosette.v1.ClusterService.RemoveNode:input_type -> rosette.v1.RemoveNodeRequest
+	13, // 10: rosette.v1.ClusterService.Verify:input_type -> rosette.v1.VerifyRequest
+	16, // 11: rosette.v1.ClusterService.Backup:input_type -> rosette.v1.BackupRequest
+	18, // 12: rosette.v1.ClusterService.Restore:input_type -> rosette.v1.RestoreRequest
+	7,  // 13: rosette.v1.ShardService.RemoveShard:input_type -> rosette.v1.RemoveShardRequest
 	1,  // 14: rosette.v1.ClusterService.GetStatus:output_type -> rosette.v1.GetStatusResponse
 	6,  // 15: rosette.v1.ClusterService.AddShards:output_type -> rosette.v1.AddShardsResponse
-	8,  // 16: rosette.v1.ClusterService.RemoveShard:output_type -> rosette.v1.RemoveShardResponse
-	10, // 17: rosette.v1.ClusterService.DrainNode:output_type -> rosette.v1.DrainNodeResponse
-	12, // 18: rosette.v1.ClusterService.RemoveNode:output_type -> rosette.v1.RemoveNodeResponse
-	14, // 19: rosette.v1.ClusterService.Verify:output_type -> rosette.v1.VerifyResponse
-	17, // 20: rosette.v1.ClusterService.Backup:output_type -> rosette.v1.BackupResponse
-	19, // 21: rosette.v1.ClusterService.Restore:output_type -> rosette.v1.RestoreResponse
+	10, // 16: rosette.v1.ClusterService.DrainNode:output_type -> rosette.v1.DrainNodeResponse
+	12, // 17: rosette.v1.ClusterService.RemoveNode:output_type -> rosette.v1.RemoveNodeResponse
+	14, // 18: rosette.v1.ClusterService.Verify:output_type -> rosette.v1.VerifyResponse
+	17, // 19: rosette.v1.ClusterService.Backup:output_type -> rosette.v1.BackupResponse
+	19, // 20: rosette.v1.ClusterService.Restore:output_type -> rosette.v1.RestoreResponse
+	8,  // 21: rosette.v1.ShardService.RemoveShard:output_type -> rosette.v1.RemoveShardResponse
 	14, // [14:22] is the sub-list for method output_type
 	6,  // [6:14] is the sub-list for method input_type
 	6,  // [6:6] is the sub-list for extension type_name
@@ -1268,7 +1269,7 @@ func file_rosette_v1_cluster_proto_init() {
 			NumEnums:      0,
 			NumMessages:   20,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_rosette_v1_cluster_proto_goTypes,
 		DependencyIndexes: file_rosette_v1_cluster_proto_depIdxs,

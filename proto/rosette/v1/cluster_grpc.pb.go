@@ -19,14 +19,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ClusterService_GetStatus_FullMethodName   = "/rosette.v1.ClusterService/GetStatus"
-	ClusterService_AddShards_FullMethodName   = "/rosette.v1.ClusterService/AddShards"
-	ClusterService_RemoveShard_FullMethodName = "/rosette.v1.ClusterService/RemoveShard"
-	ClusterService_DrainNode_FullMethodName   = "/rosette.v1.ClusterService/DrainNode"
-	ClusterService_RemoveNode_FullMethodName  = "/rosette.v1.ClusterService/RemoveNode"
-	ClusterService_Verify_FullMethodName      = "/rosette.v1.ClusterService/Verify"
-	ClusterService_Backup_FullMethodName      = "/rosette.v1.ClusterService/Backup"
-	ClusterService_Restore_FullMethodName     = "/rosette.v1.ClusterService/Restore"
+	ClusterService_GetStatus_FullMethodName  = "/rosette.v1.ClusterService/GetStatus"
+	ClusterService_AddShards_FullMethodName  = "/rosette.v1.ClusterService/AddShards"
+	ClusterService_DrainNode_FullMethodName  = "/rosette.v1.ClusterService/DrainNode"
+	ClusterService_RemoveNode_FullMethodName = "/rosette.v1.ClusterService/RemoveNode"
+	ClusterService_Verify_FullMethodName     = "/rosette.v1.ClusterService/Verify"
+	ClusterService_Backup_FullMethodName     = "/rosette.v1.ClusterService/Backup"
+	ClusterService_Restore_FullMethodName    = "/rosette.v1.ClusterService/Restore"
 )
 
 // ClusterServiceClient is the client API for ClusterService service.
@@ -38,8 +37,6 @@ type ClusterServiceClient interface {
 	// Needs no quorum.
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	AddShards(ctx context.Context, in *AddShardsRequest, opts ...grpc.CallOption) (*AddShardsResponse, error)
-	// Takes out a shard that has no tenants. Its id is never used again.
-	RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error)
 	// Moves a node's replicas to other nodes, and returns when they have moved.
 	DrainNode(ctx context.Context, in *DrainNodeRequest, opts ...grpc.CallOption) (*DrainNodeResponse, error)
 	// Takes out a node that is drained or dead.
@@ -74,16 +71,6 @@ func (c *clusterServiceClient) AddShards(ctx context.Context, in *AddShardsReque
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(AddShardsResponse)
 	err := c.cc.Invoke(ctx, ClusterService_AddShards_FullMethodName, in, out, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	return out, nil
-}
-
-func (c *clusterServiceClient) RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(RemoveShardResponse)
-	err := c.cc.Invoke(ctx, ClusterService_RemoveShard_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -161,8 +148,6 @@ type ClusterServiceServer interface {
 	// Needs no quorum.
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	AddShards(context.Context, *AddShardsRequest) (*AddShardsResponse, error)
-	// Takes out a shard that has no tenants. Its id is never used again.
-	RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error)
 	// Moves a node's replicas to other nodes, and returns when they have moved.
 	DrainNode(context.Context, *DrainNodeRequest) (*DrainNodeResponse, error)
 	// Takes out a node that is drained or dead.
@@ -188,9 +173,6 @@ func (UnimplementedClusterServiceServer) GetStatus(context.Context, *GetStatusRe
 }
 func (UnimplementedClusterServiceServer) AddShards(context.Context, *AddShardsRequest) (*AddShardsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AddShards not implemented")
-}
-func (UnimplementedClusterServiceServer) RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method RemoveShard not implemented")
 }
 func (UnimplementedClusterServiceServer) DrainNode(context.Context, *DrainNodeRequest) (*DrainNodeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DrainNode not implemented")
@@ -260,24 +242,6 @@ func _ClusterService_AddShards_Handler(srv interface{}, ctx context.Context, dec
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ClusterServiceServer).AddShards(ctx, req.(*AddShardsRequest))
-	}
-	return interceptor(ctx, in, info, handler)
-}
-
-func _ClusterService_RemoveShard_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RemoveShardRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ClusterServiceServer).RemoveShard(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: ClusterService_RemoveShard_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ClusterServiceServer).RemoveShard(ctx, req.(*RemoveShardRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -370,10 +334,6 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ClusterService_AddShards_Handler,
 		},
 		{
-			MethodName: "RemoveShard",
-			Handler:    _ClusterService_RemoveShard_Handler,
-		},
-		{
 			MethodName: "DrainNode",
 			Handler:    _ClusterService_DrainNode_Handler,
 		},
@@ -398,5 +358,113 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 			ClientStreams: true,
 		},
 	},
+	Metadata: "rosette/v1/cluster.proto",
+}
+
+const (
+	ShardService_RemoveShard_FullMethodName = "/rosette.v1.ShardService/RemoveShard"
+)
+
+// ShardServiceClient is the client API for ShardService service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// Root only.
+type ShardServiceClient interface {
+	// Takes out a shard that has no tenants. Its id is never used again.
+	RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error)
+}
+
+type shardServiceClient struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewShardServiceClient(cc grpc.ClientConnInterface) ShardServiceClient {
+	return &shardServiceClient{cc}
+}
+
+func (c *shardServiceClient) RemoveShard(ctx context.Context, in *RemoveShardRequest, opts ...grpc.CallOption) (*RemoveShardResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RemoveShardResponse)
+	err := c.cc.Invoke(ctx, ShardService_RemoveShard_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// ShardServiceServer is the server API for ShardService service.
+// All implementations must embed UnimplementedShardServiceServer
+// for forward compatibility.
+//
+// Root only.
+type ShardServiceServer interface {
+	// Takes out a shard that has no tenants. Its id is never used again.
+	RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error)
+	mustEmbedUnimplementedShardServiceServer()
+}
+
+// UnimplementedShardServiceServer must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedShardServiceServer struct{}
+
+func (UnimplementedShardServiceServer) RemoveShard(context.Context, *RemoveShardRequest) (*RemoveShardResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RemoveShard not implemented")
+}
+func (UnimplementedShardServiceServer) mustEmbedUnimplementedShardServiceServer() {}
+func (UnimplementedShardServiceServer) testEmbeddedByValue()                      {}
+
+// UnsafeShardServiceServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to ShardServiceServer will
+// result in compilation errors.
+type UnsafeShardServiceServer interface {
+	mustEmbedUnimplementedShardServiceServer()
+}
+
+func RegisterShardServiceServer(s grpc.ServiceRegistrar, srv ShardServiceServer) {
+	// If the following call panics, it indicates UnimplementedShardServiceServer was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&ShardService_ServiceDesc, srv)
+}
+
+func _ShardService_RemoveShard_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RemoveShardRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).RemoveShard(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_RemoveShard_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).RemoveShard(ctx, req.(*RemoveShardRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+// ShardService_ServiceDesc is the grpc.ServiceDesc for ShardService service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var ShardService_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "rosette.v1.ShardService",
+	HandlerType: (*ShardServiceServer)(nil),
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "RemoveShard",
+			Handler:    _ShardService_RemoveShard_Handler,
+		},
+	},
+	Streams:  []grpc.StreamDesc{},
 	Metadata: "rosette/v1/cluster.proto",
 }

@@ -126,7 +126,7 @@ func (p *pair) converge() {
 				want = append(want, tuple.String())
 			}
 		}
-		v, lease, err := p.node.Cluster.Router.View(p.Context(), index.DefaultTenant, cluster.Bound{})
+		v, lease, err := p.node.Cluster.Router.View(p.Context(), index.DefaultTenant, cluster.Bound{AnyCopy: true})
 		defer lease.Release()
 		if err != nil || ingest.Mirrored(v) == "" || !p.node.Cluster.Follower.KeepsUp() {
 			return fmt.Errorf("the index is behind (%s): %w", p.config.Upstream.Fault(), err)

@@ -9,7 +9,7 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
-	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/wire/protocol"
 	"github.com/rosette-index/rosette/tests/faults/internal/model"
 )
 
@@ -32,7 +32,7 @@ type Tenant struct {
 
 // As returns a context whose calls act on a tenant.
 func As(ctx context.Context, tenant string) context.Context {
-	return metadata.AppendToOutgoingContext(ctx, service.TenantHeader, tenant)
+	return metadata.AppendToOutgoingContext(ctx, protocol.TenantHeader, tenant)
 }
 
 // A journal is a tenant's history while it is being made.

@@ -1,4 +1,4 @@
-package rpc
+package protocol
 
 import (
 	"bytes"
@@ -11,8 +11,8 @@ import (
 // Codec is protobuf without reflection, for messages that have vtprotobuf's methods.
 type Codec struct{}
 
-// A frame is a message that is passed on without being decoded.
-type frame []byte
+// A Frame is a message that is passed on without being decoded.
+type Frame []byte
 
 var standard = encoding.GetCodecV2(proto.Name)
 
@@ -21,7 +21,7 @@ func (Codec) Name() string { return proto.Name }
 
 // Marshal encodes a message.
 func (Codec) Marshal(v any) (mem.BufferSlice, error) {
-	if f, ok := v.(*frame); ok {
+	if f, ok := v.(*Frame); ok {
 		return mem.BufferSlice{mem.SliceBuffer(*f)}, nil
 	}
 	m, ok := v.(interface{ MarshalVT() ([]byte, error) })
@@ -36,12 +36,12 @@ func (Codec) Marshal(v any) (mem.BufferSlice, error) {
 func (Codec) Unmarshal(data mem.BufferSlice, v any) error {
 	b := data.MaterializeToBuffer(mem.DefaultBufferPool())
 	defer b.Free()
-	return decode(b.ReadOnlyData(), v)
+	return Decode(b.ReadOnlyData(), v)
 }
 
-// decode keeps no part of its input.
-func decode(encoded []byte, v any) error {
-	if f, ok := v.(*frame); ok {
+// Decode is Unmarshal for plain bytes. It keeps no part of its input.
+func Decode(encoded []byte, v any) error {
+	if f, ok := v.(*Frame); ok {
 		*f = bytes.Clone(encoded)
 		return nil
 	}
