@@ -1,5 +1,5 @@
 // Bench loads a workload into Rosette and its peers, and times questions whose
-// answers it checks. docs/benchmarking.md describes its method.
+// answers it checks. docs/guides/benchmarking.md describes its method.
 package main
 
 import (

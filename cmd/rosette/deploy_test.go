@@ -22,7 +22,7 @@ import (
 const (
 	alertsFile    = "deploy/monitoring/alerts.yaml"
 	dashboardFile = "deploy/monitoring/dashboard.json"
-	metricsManual = "docs/observability.md"
+	metricsManual = "docs/guides/observability.md"
 )
 
 func readFile(t *testing.T, name string) string {
@@ -51,7 +51,7 @@ func TestDeploymentsUseOnlyFlagsThatExist(t *testing.T) {
 		"deploy/helm/rosette/templates/statefulsets.yaml": flag,
 		"deploy/compose/compose.yaml":                     flag + "=", // the other programs' have no equals sign
 		"deploy/helm/rosette/values.yaml":                 `(?m)^  (?:# )?([a-z-]+-[a-z]+|shards):`,
-		"docs/deployment.md":                              `flags\.([a-z-]+)`,
+		"docs/guides/deployment.md":                       `flags\.([a-z-]+)`,
 		metricsManual:                                     flag,
 	} {
 		for _, used := range mentions(t, name, pattern) {
@@ -68,7 +68,7 @@ func TestDeploymentsUseOnlyVariablesThatExist(t *testing.T) {
 		c.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, environmentName(f.Name)) })
 	})
 	for _, name := range []string{
-		"deploy/Dockerfile", "deploy/compose/compose.yaml", "deploy/systemd/rosette.service", "docs/deployment.md",
+		"deploy/Dockerfile", "deploy/compose/compose.yaml", "deploy/systemd/rosette.service", "docs/guides/deployment.md",
 		"deploy/helm/rosette/values.yaml", "deploy/helm/rosette/templates/statefulsets.yaml",
 	} {
 		for _, used := range mentions(t, name, `(ROSETTE_\w+)`) {

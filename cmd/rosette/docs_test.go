@@ -13,12 +13,21 @@ import (
 )
 
 func TestTutorialPrintsWhatItShows(t *testing.T) {
-	tutorial, node := readFile(t, "docs/tutorial.md"), serveIn(t, t.TempDir())
-	for _, file := range regexp.MustCompile("(?s)as `([\\w.]+)`:\n\n```\\w*\n(.*?)```").FindAllStringSubmatch(tutorial, -1) {
+	followPage(t, serveIn(t, t.TempDir()), "docs/start/tutorial.md")
+}
+
+func TestReadmePrintsWhatItShows(t *testing.T) {
+	followPage(t, serveIn(t, t.TempDir()), "README.md")
+}
+
+// followPage saves the files that a page gives, runs its commands, and expects its output.
+func followPage(t *testing.T, node *process, name string) {
+	page := strings.ReplaceAll(readFile(t, name), "127.0.0.1:8443", node.httpAddr)
+	for _, file := range regexp.MustCompile("(?s)as\\s`([\\w.]+)`:\n\n```\\w*\n(.*?)```").FindAllStringSubmatch(page, -1) {
 		check(t, os.WriteFile(filepath.Join(node.Dir, file[1]), []byte(file[2]), 0o600))
 	}
 	var script, want string
-	for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(tutorial, -1) {
+	for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(page, -1) {
 		for line := range strings.Lines(block[1]) {
 			if command, ok := strings.CutPrefix(line, "$ "); ok {
 				script, want = script+"echo '$'\n"+command, want+"\\$\n"
@@ -33,13 +42,13 @@ func TestTutorialPrintsWhatItShows(t *testing.T) {
 	shell.Dir, shell.Env = node.Dir, append(os.Environ(), "ROSETTE_ENDPOINT="+node.endpoint)
 	got, err := shell.CombinedOutput()
 	if err != nil || script == "" || !regexp.MustCompile(`\A`+want+`\z`).Match(got) {
-		t.Errorf("%v; it printed:\n%s", err, got)
+		t.Errorf("%s: %v; it printed:\n%s", name, err, got)
 	}
 }
 
 func TestConfigurationHasEveryFlagAndNoOther(t *testing.T) {
 	flags, named := serveCommand().Flags(), map[string]bool{}
-	for _, row := range regexp.MustCompile("(?m)^\\| `--[^|]*").FindAllString(readFile(t, "docs/configuration.md"), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| `--[^|]*").FindAllString(readFile(t, "docs/reference/configuration.md"), -1) {
 		for _, name := range regexp.MustCompile("--([a-z-]+)").FindAllStringSubmatch(row, -1) {
 			if named[name[1]] = true; flags.Lookup(name[1]) == nil {
 				t.Errorf("there is no flag %s", name[0])
@@ -54,10 +63,14 @@ func TestConfigurationHasEveryFlagAndNoOther(t *testing.T) {
 }
 
 func TestLinksOfTheManualLeadSomewhere(t *testing.T) {
-	names, err := filepath.Glob("../../docs/*.md")
-	check(t, err)
+	var names []string
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md", "examples/*.md"} {
+		found, err := filepath.Glob("../../" + pattern)
+		check(t, err)
+		names = append(names, found...)
+	}
 	punctuation := regexp.MustCompile(`[^\w\n# -]`)
-	for _, name := range append(names, "../../README.md", "../../CONTRIBUTING.md") {
+	for _, name := range names {
 		name = strings.TrimPrefix(name, "../../")
 		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(#[^)]+)?\)`).FindAllStringSubmatch(readFile(t, name), -1) {
 			target := filepath.Join(filepath.Dir(name), cmp.Or(link[1], filepath.Base(name)))

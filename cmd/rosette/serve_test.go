@@ -20,9 +20,10 @@ type process struct {
 	*exec.Cmd
 	t        *testing.T
 	endpoint string
+	httpAddr string
 }
 
-var readyLine = regexp.MustCompile(`msg=ready grpc=(\S+)`)
+var readyLine = regexp.MustCompile(`msg=ready grpc=(\S+) http=(\S+)`)
 
 func serveIn(t *testing.T, dir string) *process {
 	t.Helper()
@@ -33,7 +34,7 @@ func serveIn(t *testing.T, dir string) *process {
 	t.Cleanup(func() { _ = p.stop(syscall.SIGKILL) })
 	for lines := bufio.NewScanner(log); lines.Scan(); t.Log(lines.Text()) {
 		if match := readyLine.FindStringSubmatch(lines.Text()); match != nil {
-			p.endpoint = match[1]
+			p.endpoint, p.httpAddr = match[1], match[2]
 			return p
 		}
 	}

@@ -1,5 +1,5 @@
 # Prometheus rules. Scrape each cluster as one job whose name contains "rosette".
-# docs/observability.md says what to do about each alert.
+# docs/guides/observability.md says what to do about each alert.
 groups:
   - name: rosette
     rules:

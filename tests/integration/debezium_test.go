@@ -136,7 +136,7 @@ func TestHeartbeatReachesEveryPartitionAndLeavesNoRow(t *testing.T) {
 	}
 }
 
-// It takes the steps of docs/postgres.md.
+// It takes the steps of docs/guides/postgres.md.
 func TestRecoverFromAFailoverThatLostCommits(t *testing.T) {
 	n := startNode(t, changelogTopic, "--kafka-heartbeats")
 	const kept, lost = 3, 10

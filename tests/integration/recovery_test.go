@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-// These tests take the recovery steps of docs/ingest.md, on the command line.
+// These tests take the recovery steps of docs/guides/kafka.md, on the command line.
 
 func startFed(t *testing.T, partitions int32) (*topic, *node) {
 	t.Parallel()

@@ -28,7 +28,7 @@ type row struct {
 	status       string // the code and the reason that Rosette must give
 	key          *string
 	ownMetadata  bool // each server describes the fault in its own way
-	// If the two differ on purpose, as docs/spicedb.md lists, these are SpiceDB's
+	// If the two differ on purpose, as docs/reference/spicedb.md lists, these are SpiceDB's
 	// status and something that Rosette's results must mention.
 	theirs, mention string
 }
