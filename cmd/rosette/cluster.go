@@ -26,6 +26,9 @@ func runStatus(ctx context.Context, cl *client, _ []string) error {
 	r, err := cl.Cluster.GetStatus(ctx, &rosettev1.GetStatusRequest{})
 	if err != nil || cl.asJSON {
 		return cl.report(r, err, "")
+	} else if len(r.Nodes) == 0 {
+		cl.line("This node has not joined a cluster yet.")
+		return nil
 	}
 	nodes := cl.table("NODE", "ROLE", "PEER ADDRESS", "STATE", "VERSION", "RULES")
 	for _, n := range r.Nodes {

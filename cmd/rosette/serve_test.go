@@ -3,6 +3,8 @@ package main
 import (
 	"bufio"
 	"errors"
+	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/rosette-index/rosette/internal/testkit/cases"
+	"github.com/rosette-index/rosette/internal/testkit/nodetest"
 )
 
 // A process is rosette serve, started in a directory with no flags but its ports.
@@ -102,4 +105,23 @@ func TestValidatePassesSpiceDBsFixtures(t *testing.T) {
 	if err != nil || strings.Count(string(out), ": ok, ") != len(files) {
 		t.Errorf("%v:\n%s", err, out)
 	}
+}
+
+func TestStatusOfANodeThatHasNoClusterYet(t *testing.T) {
+	t.Parallel()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	check(t, listener.Close())
+	node := &process{endpoint: listener.Addr().String(), t: t}
+	// Its only seed is its own client port, which is no peer.
+	node.Cmd = exec.Command("rosette", "serve", "--preshared-key=the-root-key", "--data-dir", t.TempDir(), "--node-id=n2",
+		"--grpc-addr", node.endpoint, "--http-addr=127.0.0.1:0", "--peer-addr=127.0.0.1:0", "--join", node.endpoint)
+	check(t, node.Start())
+	defer func() { _ = node.stop(syscall.SIGKILL) }()
+	nodetest.Eventually(t, func() error {
+		if out, err := node.client("status", "--key=the-root-key").Output(); string(out) != "This node has not joined a cluster yet.\n" {
+			return fmt.Errorf("it printed %q: %w", out, err)
+		}
+		return nil
+	})
 }
