@@ -96,6 +96,17 @@ func TestIsolatedNodeStopsAnswering(t *testing.T) {
 	eventually(t, func() error { _, err := reader.Ask(viewA, nil); return err })
 }
 
+func TestAReadCatchesUpIfItsReplicaFellOutOfTouchWhileItWaited(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, 1, cluster.Config{})
+	f.create("n1", "acme", 1)
+	version, err := f.nodes["n1"].Cluster.Router.NewestAfterLapse(f.context(), "acme")
+	check(t, err)
+	if version.Revision != 2 {
+		t.Errorf("it read revision %d, after a schema and a grant", version.Revision)
+	}
+}
+
 func TestSingleNodeGrowsAndIsReplaced(t *testing.T) {
 	t.Parallel()
 	f := &fleet{t: t, base: cluster.Config{Key: "root"}, nodes: map[string]*server.Node{}}

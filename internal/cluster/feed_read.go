@@ -90,7 +90,9 @@ func (f *Feeds) awaitCurrent(ctx context.Context, r reading, v index.View) (inde
 		return r.await(ctx, r.atRecord) // a view from after that was known
 	}
 	cause := "it is catching up with its topic"
-	if halted := r.feed.Halted(name); halted != nil {
+	if !r.feed.Feeds(name, v) {
+		cause = "this node is out of touch with " + shardName(r.id)
+	} else if halted := r.feed.Halted(name); halted != nil {
 		cause = halted.Error()
 	} else if fault := r.feedTrouble(); fault != "" {
 		cause = fault

@@ -45,19 +45,12 @@ func (r reading) atOnce(sources []source) (index.View, bool) {
 	return v, ok
 }
 
-// view waits for the shard, and then for the sources, until a view meets the bound.
-func (r reading) view(ctx context.Context, sources []source) (v index.View, err error) {
+// view returns a view that meets the bound, and waits for one if need be.
+func (r reading) view(ctx context.Context, sources []source) (index.View, error) {
 	b := r.bound
-	if _, ready, _ := r.atRevision(); !ready || !r.owns() || b.Kind == FullyConsistent || b.mindsStaleness() && !r.fresh() {
-		err = r.catchUp(ctx)
-	}
-	if err == nil {
-		v, err = r.await(ctx, r.atRevision)
-	}
-	for _, s := range sources {
-		if err == nil {
-			v, err = s.resolve(ctx, r, v)
-		}
+	v, err := r.arrive(ctx, sources)
+	if err == nil && b.mindsStaleness() && !r.fresh() { // it fell out of touch while it waited
+		v, err = r.arrive(ctx, sources)
 	}
 	switch {
 	case err != nil:
@@ -71,6 +64,23 @@ func (r reading) view(ctx context.Context, sources []source) (v index.View, err 
 	for _, s := range sources {
 		if err == nil && !s.current(r, v) {
 			v, err = s.awaitCurrent(ctx, r, v)
+		}
+	}
+	return v, err
+}
+
+// arrive waits for the shard, and then for the sources, until the replica has the bound's point.
+func (r reading) arrive(ctx context.Context, sources []source) (v index.View, err error) {
+	b := r.bound
+	if _, ready, _ := r.atRevision(); !ready || !r.owns() || b.Kind == FullyConsistent || b.mindsStaleness() && !r.fresh() {
+		err = r.catchUp(ctx)
+	}
+	if err == nil {
+		v, err = r.await(ctx, r.atRevision)
+	}
+	for _, s := range sources {
+		if err == nil {
+			v, err = s.resolve(ctx, r, v)
 		}
 	}
 	return v, err

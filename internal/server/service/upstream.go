@@ -89,6 +89,7 @@ func (c *Caller) hasHad(ctx context.Context, s token.Stamp) bool {
 func (c *Caller) awaitMirror(ctx context.Context, point string) (index.View, error) {
 	ctx, cancel := context.WithTimeout(ctx, maxUpstreamWait)
 	defer cancel()
+	c.release() // or a long import would hold a lease for each of its batches
 	v, err := c.view(ctx, cluster.Bound{Position: cluster.UpstreamToken(point)})
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		err = refusal.New(refusal.Stale, "tenant %q has not caught up with its upstream in time", c.tenant)
