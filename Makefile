@@ -1,8 +1,8 @@
 # Tools are installed under bin/ by version, so a change of version takes effect.
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0/golangci-lint
-BUF := github.com/bufbuild/buf/cmd/buf@v1.75.0
+BUF_VERSION := 1.75.0
 APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261211212107-2c960c75c82f
-PROTO_TOOLS := $(BUF) \
+PROTO_TOOLS := github.com/bufbuild/buf/cmd/buf@v$(BUF_VERSION) \
 	google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
 	github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@v0.6.0 \
@@ -43,9 +43,11 @@ lint: $(GOLANGCI_LINT)
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
+# It takes buf as its makers built it, since compiling it would add minutes to CI.
 compatible:
-	for tool in $(BUF) $(APIDIFF); do GOBIN=$(abspath bin/compatible) go install $$tool || exit 1; done
-	PATH="$(abspath bin/compatible):$$PATH" tests/compatible
+	GOBIN=$(abspath bin/compatible) go install $(APIDIFF)
+	npm install --silent --no-save --prefix bin/compatible @bufbuild/buf@$(BUF_VERSION)
+	PATH="$(abspath bin/compatible/node_modules/.bin):$(abspath bin/compatible):$$PATH" tests/compatible
 
 generate:
 	for tool in $(PROTO_TOOLS); do GOBIN=$(abspath bin/proto) go install $$tool || exit 1; done
