@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -184,6 +185,28 @@ func TestCostLimit(t *testing.T) {
 				t.Errorf("got %s, want %s", got, tt.want)
 			}
 		})
+	}
+}
+
+func TestPatternsArePricedBeforeTheyAreCompiled(t *testing.T) {
+	const exceeded = `caveat "test": evaluation exceeds the cost limit of 1000000`
+	for name, tt := range map[string]struct{ text, pattern, want string }{
+		"an ordinary one":   {"Ann@example.com", `(?i)^[\pLÀ-ÿ0-9._-]{1,64}@example\.(?:com|org)$`, "true"},
+		"a long plain one":  {"b", strings.Repeat("a|", 30_000) + "c", "false"},
+		"many repetitions":  {"a", strings.Repeat(`(?:\pL{1000})`, 3000), exceeded},
+		"on a long text":    {strings.Repeat("a", 60_000), strings.Repeat("a{0,1000}", 30) + "b", exceeded},
+		"many classes":      {"a", strings.Repeat(`\pL`, 20_000), exceeded},
+		"many folded spans": {"a", "(?i)" + strings.Repeat(`[B-\x{1e900}]`, 3000), exceeded},
+	} {
+		for _, expression := range []string{"s.matches(p)", "matches(s, p)"} {
+			c := mustCompile(t, "s string, p string", expression)
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			got := outcome(t, c, nil, map[string]any{"s": tt.text, "p": tt.pattern})
+			if runtime.ReadMemStats(&after); got != tt.want || after.TotalAlloc-before.TotalAlloc > 100<<20 {
+				t.Errorf("%s: got %s after allocating %d MiB, want %s", name, got, (after.TotalAlloc-before.TotalAlloc)>>20, tt.want)
+			}
+		}
 	}
 }
 

@@ -65,7 +65,8 @@ func compile(name string, params []Parameter, expression string, lenient bool) (
 		return nil, &CompileError{Parameter: i, Cause: fmt.Sprintf("parameter %s is never used", quote(params[i].Name))}
 	}
 	quick := &program{plan: func(m *meter) (cel.Program, error) {
-		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostTracking(m), cel.CostLimit(maxCost))
+		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval), cel.CostTracking(m), cel.CostLimit(maxCost),
+			cel.CustomDecoratorV2(withPricedPatterns))
 	}}
 	first, err := quick.take()
 	if err != nil {
@@ -78,7 +79,7 @@ func compile(name string, params []Parameter, expression string, lenient bool) (
 	normal := sync.OnceValue(func() string { return normalize(expression) })
 	careful := &program{plan: func(m *meter) (cel.Program, error) {
 		return env.Program(checked, cel.EvalOptions(cel.OptPartialEval, cel.OptTrackState), cel.CostTracking(m), cel.CostLimit(maxCost),
-			cel.CustomDecoratorV2(withWideOperators))
+			cel.CustomDecoratorV2(withPricedPatterns), cel.CustomDecoratorV2(withWideOperators))
 	}}
 	return &Caveat{Name: name, params: sorted, quick: quick, expression: normal, careful: careful, tree: checked.NativeRep().Expr()}, nil
 }

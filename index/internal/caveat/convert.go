@@ -15,7 +15,7 @@ import (
 
 // A converter turns a context's values into CEL's.
 type converter struct {
-	wide bool // it has made a wide
+	wide bool // it has made a wide, or a string in an any that spells one
 }
 
 // convert turns a context value, found depth levels down, into a CEL value of
@@ -37,7 +37,9 @@ func (c *converter) convert(t Type, v any, depth int) (ref.Val, error) {
 	}
 	if value, ok := convertScalar(v, t.kind); ok {
 		_, isWide := value.(wide)
-		c.wide = c.wide || isWide
+		if c.wide = c.wide || isWide; t.kind == kindAny && !c.wide {
+			_, c.wide = spelt(value)
+		}
 		return value, nil
 	}
 	return nil, fmt.Errorf("expected %s, found %s", kinds[t.kind].written, describe(v))

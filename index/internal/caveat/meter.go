@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/overloads"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
@@ -84,6 +85,8 @@ func priceOf(function string, args []ref.Val) *uint64 {
 			return new(uint64(0))
 		}
 		return new(addSize(0, args[0]))
+	case overloads.Matches:
+		return new(priceOfMatch(args[0], args[1]))
 	case orderRange:
 		if m, ok := args[0].(traits.Mapper); ok {
 			return new(uint64(m.Size().(types.Int)))

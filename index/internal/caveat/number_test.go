@@ -16,6 +16,14 @@ func TestLargeNumbers(t *testing.T) {
 		id, next, near = "1234567890123456789", "1234567890123456790", "1234567890123456768e0"
 	)
 	tests := []struct{ params, expression, a, b, want string }{
+		{anys, "a == b", `"` + id + `"`, id, "stays a string"},
+		{anys, "a != b", near, `"` + id + `"`, "stays a string"},
+		{anys, "a in [b]", `"` + id + `"`, id, "stays a string"},
+		{anys, "a == " + id + " && b == 1", `"` + id + `"`, "1", "stays a string"},
+		{anys, "{'k': a}.isSubtreeOf({'k': b})", `"` + id + `"`, id, "stays a string"},
+		{anys, "a == b", `"` + id + `"`, `"` + id + `"`, "true"},
+		{anys, "a == b", `"` + id + `"`, next, "false"},
+		{anys, "a == b", `"5"`, "5", "false"},
 		{ints, "a == b", id, next, "false"},
 		{ints, "a == b", near, id, coarse},
 		{ints, "b != a", near, id, coarse},
@@ -55,7 +63,7 @@ func TestLargeNumbers(t *testing.T) {
 		{anys, "a == b", "9007199254740992", "9007199254740993", "false"},
 		{anys, "a == b", "[" + id + "]", "[" + id + "]", "true"},
 		{anys, "a == b", `{"k":` + id + "}", `{"k":` + near + "}", coarse},
-		{anys, "a == b", id, `"` + id + `"`, "false"},
+		{anys, "a == b", id, `"` + id + `"`, "stays a string"},
 		{anys, "(b - a) / 2.0 == 0.5", id, next, "true"},
 		{anys, "b - a == 0.0", near, near, coarse},
 		{anys, "a % 10 == b", id, "9", "true"},

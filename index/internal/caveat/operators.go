@@ -141,6 +141,9 @@ func equal(a, b ref.Val) ref.Val {
 		}
 		return types.Bool(ordered && least == 0)
 	}
+	if spells(a, b) || spells(b, a) {
+		return types.WrapErr(errSpelt)
+	}
 	switch a := a.(type) {
 	case wide:
 		return types.False

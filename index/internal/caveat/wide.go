@@ -12,7 +12,36 @@ import (
 )
 
 // errCoarse is the failure of a caveat whose outcome a rounded number could decide.
-var errCoarse = errors.New("a number of 2^53 or more came as a double, which is too coarse to tell which integer was meant: send it as a string")
+var errCoarse = errors.New("a number of 2^53 or more came as a double, which is too coarse to tell which integer was meant: send it as a string, for a parameter of type int or uint")
+
+// errSpelt is that of a caveat that compares a large number with the string that spells it.
+// Their sender may have meant one number, and false could lift a ban.
+var errSpelt = errors.New("a large integer is compared with a string of its digits, which inside an any stays a string: give the parameter the type int or uint, or make both strings")
+
+// spelt returns the integer of 2^53 or more that a value spells, if it is such a string.
+func spelt(v ref.Val) (wide, bool) {
+	const shortest, longest = 16, 20
+	s, _ := v.(types.String)
+	if len(s) < shortest || len(s) > longest {
+		return wide{}, false
+	}
+	n, ok := widen(parseInteger(string(s)))
+	return n, ok && math.Abs(float64(n.low.ConvertToType(types.DoubleType).(types.Double))) >= firstCoarse
+}
+
+// spells reports whether a is a string that spells a large integer, which b may be.
+func spells(a, b ref.Val) bool {
+	y, ok := widen(b)
+	if !ok {
+		return false
+	}
+	x, ok := spelt(a)
+	if !ok {
+		return false
+	}
+	least, most, ordered := signs(x, y)
+	return ordered && least <= 0 && most >= 0
+}
 
 // A wide is a number that none of CEL's own types can stand for. There are two
 // reasons, which can both apply.
