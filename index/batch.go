@@ -213,7 +213,7 @@ func (b *Batch) commit(sync bool) error {
 	b.db.lastTenant = b.lastTenant
 	b.db.rules.Store(uint32(b.rules))
 	for name, d := range b.tenants {
-		d.schemaSlot(d.schema.number).Store(d.schema)
+		d.plans.add(d.schema)
 		if d.newest.Swap(d.state) == nil {
 			b.db.contents.Load().tenants.Store(name, d.tenant)
 		}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"math"
+
+	"github.com/rosette-index/rosette/index/internal/schema"
 )
 
 // A batch is the only writer of its index, so whatever it does, all tenants wait for.
@@ -44,7 +46,7 @@ func (b *Batch) afford(tx *Transaction) bool {
 			tuples += len(ids)
 		}
 	}
-	b.budget -= transactionWork + tuples*tupleWork + len(tx.Schema)*schemaByteWork
+	b.budget -= transactionWork + tuples*tupleWork + schema.MostExpanded(tx.Schema)*schemaByteWork
 	return b.budget >= 0 && !b.closed
 }
 

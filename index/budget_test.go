@@ -48,6 +48,7 @@ func TestWorkThatStoresLittleCountsToo(t *testing.T) {
 		"a grant":       {index.Transaction{Schema: nestedGroups}, toggling("group:a#member@user:ann"), 1000, 2000},
 		"many closures": {index.Transaction{Schema: closures + "}"}, toggling("folder:a#link1@folder:b"), 10, 100},
 		"schemas":       {index.Transaction{Schema: nestedGroups}, []index.Transaction{{Schema: nestedGroups + " "}, {Schema: nestedGroups}}, 1, 4},
+		"partials":      {index.Transaction{Schema: nestedGroups}, []index.Transaction{{Schema: "use partial\npartial base { relation boss: user; }\ndefinition user { ...base }"}}, 0, 0},
 		"a filter":      {index.Transaction{Schema: nestedGroups, Updates: updates(t, docs...)}, []index.Transaction{{Preconditions: []index.Precondition{unmatched}}}, 0, 0},
 	} {
 		w := &world{t, openDB(t, index.Options{}), epoch}

@@ -71,9 +71,10 @@ func (t *tenant) schema(r *bitmap.Reader, number uint64) (*compiled, error) {
 	if number == 0 {
 		return noSchema, nil
 	}
-	if c := t.schemaSlot(number).Load(); c != nil && c.number == number {
-		return c, nil
-	}
+	return t.plans.get(number, func() (*compiled, error) { return compileStored(r, number) })
+}
+
+func compileStored(r *bitmap.Reader, number uint64) (*compiled, error) {
 	var lacking string
 	c, err := compile(number, r.Value(spaces.Meta, spaces.SchemaValue, 0), func(name string) uint32 {
 		id, ok := r.ID(spaces.Catalog, name)
@@ -90,7 +91,6 @@ func (t *tenant) schema(r *bitmap.Reader, number uint64) (*compiled, error) {
 	case lacking != "":
 		return nil, fmt.Errorf("the stored schema has no sets for %q", lacking)
 	}
-	t.schemaSlot(number).Store(c)
 	return c, nil
 }
 

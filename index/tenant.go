@@ -19,12 +19,7 @@ type tenant struct {
 	// is what makes a transaction appear whole.
 	newest atomic.Pointer[state]
 
-	// schemas are the last few in use, compiled when first needed.
-	schemas [4]atomic.Pointer[compiled]
-}
-
-func (t *tenant) schemaSlot(number uint64) *atomic.Pointer[compiled] {
-	return &t.schemas[number%uint64(len(t.schemas))]
+	plans plans
 }
 
 func openTenant(store *bitmap.Store, id uint32) (*tenant, error) {

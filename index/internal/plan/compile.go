@@ -106,10 +106,12 @@ func (c *compiler) declare(d *schema.Definition) {
 }
 
 func (c *compiler) addForms(d *schema.Definition) {
-	t := c.plan.Types[d.Name]
+	t, forms := c.plan.Types[d.Name], map[schema.Allowed]*Form{}
 	for _, r := range d.Relations {
+		clear(forms)
 		for _, a := range r.Allowed {
-			f := t.Form(r.Name, a.Type, a.Relation, a.Wildcard)
+			shape := schema.Allowed{Type: a.Type, Relation: a.Relation, Wildcard: a.Wildcard}
+			f := forms[shape]
 			if f == nil {
 				f = &Form{
 					Object: t, Relation: r.Name,
@@ -117,7 +119,7 @@ func (c *compiler) addForms(d *schema.Definition) {
 				}
 				f.Subject.Personal = f.Subject.Personal || a.Relation == ""
 				c.catalog.placeForm(f)
-				t.Relations[r.Name] = append(t.Relations[r.Name], f)
+				forms[shape], t.Relations[r.Name] = f, append(t.Relations[r.Name], f)
 				c.plan.Forms = append(c.plan.Forms, f)
 			}
 			f.Allowed = append(f.Allowed, a)

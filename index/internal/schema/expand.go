@@ -1,6 +1,9 @@
 package schema
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // An expander copies partials into the definitions that name them.
 //
@@ -129,4 +132,13 @@ func (e *Expr) clone() *Expr {
 		c.Operands[i] = operand.clone()
 	}
 	return &c
+}
+
+// MostExpanded returns how many bytes a schema could have once its partials are expanded,
+// without parsing it.
+func MostExpanded(text string) int {
+	if strings.Contains(text, "partial") && strings.Contains(text, "...") {
+		return max(len(text), maxSchemaBytes)
+	}
+	return len(text)
 }
