@@ -80,7 +80,7 @@ func (s *Shard) collectVersions() {
 	var last time.Time // so a node that is often restarted still collects
 	s.every(min(interval, time.Minute), func() {
 		if err := s.db.Scrub(s.machine.stopped); err != nil && s.Err() == nil {
-			s.config.Logger.Warn("cannot scrub erased names from the disk", "error", err)
+			s.config.Logger.Warn("cannot yet scrub erased names, or a deleted or moved tenant, from the disk", "error", err)
 		}
 		now, distrust := s.config.Clock()
 		if distrust != nil || time.Since(last) < interval {

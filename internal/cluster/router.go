@@ -138,7 +138,7 @@ func (rt *Router) readable(ctx context.Context, name string, b Bound) (*catalog.
 		return nil, err
 	}
 	if b.Revision > 0 && rt.tenant(name) == nil {
-		return nil, refusal.New(refusal.Foreign, "the token's tenant does not exist any more")
+		return nil, refusal.New(refusal.Foreign, "the tenant does not exist, so it has no such revision")
 	} else if b.Sequence > 0 || b.Position != nil {
 		if err := state.Await(ctx, func() bool { return rt.tenant(name) != nil }); err != nil {
 			return nil, fmt.Errorf("waiting for tenant %q to exist: %w", name, err)
