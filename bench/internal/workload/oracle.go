@@ -15,7 +15,7 @@ import (
 // trees, all that lies under a folder is one range.
 type Oracle struct {
 	w       *Workload
-	objects [formCount]map[int32][]int32 // by subject
+	objects [formCount]adjacency
 
 	docs    []int32 // in the order of the walk
 	places  []int32 // by doc, its index in docs
@@ -28,13 +28,12 @@ type span struct{ from, to int32 }
 
 // NewOracle indexes a workload.
 func NewOracle(w *Workload) *Oracle {
-	o := &Oracle{w: w, places: make([]int32, w.Docs), beneath: make([]span, w.Folders)}
-	for f := range o.objects {
-		o.objects[f] = map[int32][]int32{}
+	o := &Oracle{w: w, docs: make([]int32, 0, w.Docs), places: make([]int32, w.Docs), beneath: make([]span, w.Folders)}
+	for f := range formCount {
+		o.objects[f] = newAdjacency(w.edges, f)
 	}
 	nested, filed := make([]bool, w.Folders), make([]bool, w.Docs)
 	for _, e := range w.edges {
-		o.objects[e.form][e.subject] = append(o.objects[e.form][e.subject], e.object)
 		switch e.form {
 		case folderParent:
 			nested[e.object] = true
@@ -60,8 +59,8 @@ func NewOracle(w *Workload) *Oracle {
 
 func (o *Oracle) walk(folder int32) {
 	from := int32(len(o.docs))
-	o.docs = append(o.docs, o.objects[docParent][folder]...)
-	for _, child := range o.objects[folderParent][folder] {
+	o.docs = append(o.docs, o.objects[docParent].of(folder)...)
+	for _, child := range o.objects[folderParent].of(folder) {
 		o.walk(child)
 	}
 	o.beneath[folder] = span{from, int32(len(o.docs))}
@@ -79,8 +78,8 @@ func (o *Oracle) through(groups []int32) (g grants) {
 	for queue := slices.Clone(groups); len(queue) > 0; queue = queue[1:] {
 		if group := queue[0]; !seen[group] {
 			seen[group] = true
-			queue = append(queue, o.objects[groupGroup][group]...)
-			g.folders, g.docs = append(g.folders, o.objects[folderGroup][group]...), append(g.docs, o.objects[docGroup][group]...)
+			queue = append(queue, o.objects[groupGroup].of(group)...)
+			g.folders, g.docs = append(g.folders, o.objects[folderGroup].of(group)...), append(g.docs, o.objects[docGroup].of(group)...)
 		}
 	}
 	if len(seen) > 10*(len(g.folders)+len(g.docs))+500 { // it is much work, and little to keep
@@ -91,8 +90,8 @@ func (o *Oracle) through(groups []int32) (g grants) {
 
 // granted returns the disjoint ranges of docs that a user may view, bans aside.
 func (o *Oracle) granted(user int32) []span {
-	through := o.through(o.objects[groupUser][user])
-	folders, docs := slices.Concat(o.objects[folderUser][user], through.folders), slices.Concat(o.objects[docUser][user], through.docs)
+	through := o.through(o.objects[groupUser].of(user))
+	folders, docs := slices.Concat(o.objects[folderUser].of(user), through.folders), slices.Concat(o.objects[docUser].of(user), through.docs)
 	var spans, merged []span
 	for _, folder := range folders {
 		spans = append(spans, o.beneath[folder])
@@ -112,7 +111,7 @@ func (o *Oracle) granted(user int32) []span {
 }
 
 func (o *Oracle) banned(user, doc int32) bool {
-	return slices.Contains(o.objects[docBanned][user], doc)
+	return slices.Contains(o.objects[docBanned].of(user), doc)
 }
 
 // List returns the docs that a user may view, in order.

@@ -129,6 +129,7 @@ func Drive(scale float64, seed uint64) *Workload {
 		Name: "drive", Users: scaled(100_000, scale), Groups: scaled(10_000, scale),
 		Folders: max(scaled(50_000, scale), roots), Docs: scaled(1_000_000, scale),
 	}
+	w.edges = make([]edge, 0, w.Docs*3/2) // growing to a hundred million would leave gigabytes of garbage
 	for group := 1; group < w.Groups; group++ {
 		parents := 1
 		if rng.IntN(10) == 0 {
