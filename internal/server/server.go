@@ -20,7 +20,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.opentelemetry.io/otel/trace"
 	"google.golang.org/grpc/reflection"
-	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/cluster/backup"
@@ -62,7 +61,7 @@ type Node struct {
 
 	service  *service.Service
 	registry *prometheus.Registry
-	inward   *bufconn.Listener // by which HTTP requests reach the gRPC server
+	local    *rpc.Local // by which HTTP requests reach the gate
 	failed   chan error
 	closers  []func() error // in the order of opening
 }
@@ -76,7 +75,7 @@ const drainTime = 5 * time.Second
 // Start opens a node's data and listens. The node may not be ready yet.
 func Start(c Config) (*Node, error) {
 	c.Logger = cmp.Or(c.Logger, slog.Default())
-	n := &Node{inward: bufconn.Listen(256 << 10), failed: make(chan error, 4)}
+	n := &Node{failed: make(chan error, 4)}
 	if err := n.start(c); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -146,11 +145,12 @@ func (n *Node) serveGRPC(c Config, tracer trace.Tracer) error {
 		MaxRequests: c.MaxRequests, MaxMemory: orMachines(c.MaxMemory), MaxReadTime: c.MaxReadTime, MaxReadCost: c.MaxReadCost,
 	})
 	s := rpc.NewServer(n.service, forwarder, scale, c.Logger, n.registry, tracer)
+	n.local = s.Local
 	spicedb.Register(s)
 	native.Register(s, c.DecisionTTL)
 	stopHealth := reportHealth(s.Server, n.Cluster)
 	reflection.Register(s.Server)
-	for _, l := range []net.Listener{listener, forwarder.Channel, n.inward} {
+	for _, l := range []net.Listener{listener, forwarder.Channel} {
 		go func() { n.failed <- s.Serve(l) }()
 	}
 	n.closers = append(n.closers, func() error {
@@ -161,6 +161,7 @@ func (n *Node) serveGRPC(c Config, tracer trace.Tracer) error {
 		n.Cluster.Resign(ctx)
 		defer time.AfterFunc(drainTime, s.Stop).Stop()
 		s.GracefulStop()
+		s.Local.Close()
 		n.service.Close()
 		return forwarder.Close()
 	})
@@ -174,11 +175,9 @@ func (n *Node) serveHTTP(c Config) error {
 	}
 	n.HTTPAddr = listener.Addr().String()
 	mux := http.NewServeMux()
-	inward, err := web.Register(mux, n.inward.DialContext, n.service, scale)
-	if err != nil {
+	if err := web.Register(mux, n.local, n.service, scale); err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	n.closers = append(n.closers, inward.Close)
 	console.Register(mux)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -189,12 +188,16 @@ func (n *Node) serveHTTP(c Config) error {
 		_, _ = io.WriteString(w, "ready\n")
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(n.registry, promhttp.HandlerOpts{}))
+	// Closing a connection does not always end the context of its request.
+	requests, endRequests := context.WithCancel(context.Background())
 	s := &http.Server{
 		Handler: web.Observe(mux, c.Logger), ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		BaseContext: func(net.Listener) context.Context { return requests }, ConnContext: web.ConnContext,
 		ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
 	}
 	go func() { n.failed <- s.Serve(listener) }()
 	n.closers = append(n.closers, func() error {
+		defer endRequests()
 		ctx, cancel := context.WithTimeout(context.Background(), drainTime)
 		defer cancel()
 		if s.Shutdown(ctx) != nil {

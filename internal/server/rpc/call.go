@@ -31,7 +31,7 @@ func (g gate) open(ctx context.Context, method string) (context.Context, call) {
 	c := call{method: method, began: time.Now(), caller: service.CallerOf(ctx), id: requestIDOf(ctx)}
 	c.asked = c.id != ""
 	if g.tracer != nil && c.caller != nil {
-		ctx, c.span = startSpan(ctx, g.tracer, method)
+		ctx, c.span = startSpan(ctx, g.tracer, method, c.caller.Headers)
 	}
 	return ctx, c
 }

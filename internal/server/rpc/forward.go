@@ -71,8 +71,7 @@ func (f *Forwarder) conn(member string) (conn *grpc.ClientConn, err error) {
 }
 
 // forward tries the members in turn, until one gives a response or a refusal.
-func (f *Forwarder) forward(ctx context.Context, to *refusal.ElsewhereError, method string, request any, send func(any) error) error {
-	given, _ := metadata.FromIncomingContext(ctx)
+func (f *Forwarder) forward(ctx context.Context, to *refusal.ElsewhereError, method string, given metadata.MD, request any, send func(any) error) error {
 	if len(given[forwardedHeader]) > 0 {
 		return to
 	}
@@ -104,7 +103,7 @@ func (f *Forwarder) call(ctx context.Context, member, method string, request any
 	}
 	ctx, stop := f.peers.WhileAnswering(ctx, member)
 	defer stop()
-	stream, err := conn.NewStream(Onward(ctx), &grpc.StreamDesc{ServerStreams: true}, method)
+	stream, err := conn.NewStream(onward(ctx), &grpc.StreamDesc{ServerStreams: true}, method)
 	if err != nil {
 		return err
 	}

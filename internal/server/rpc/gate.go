@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.opentelemetry.io/otel/trace"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/tap"
 
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
@@ -23,14 +24,19 @@ import (
 // the grpc.Server inside, which takes only small requests.
 type Server struct {
 	*grpc.Server
-	gate gate
+	// Local reaches the services that need a key from within the process.
+	Local *Local
+	gate  gate
 }
 
 // NewServer returns a server. The tracer may be nil.
 func NewServer(s *service.Service, f *Forwarder, scale *weigh.Scale, logger *slog.Logger, registry prometheus.Registerer, tracer trace.Tracer) Server {
 	g := gate{s, f, scale, logger, newMetrics(registry), tracer, logger.Enabled(context.Background(), slog.LevelDebug)}
-	return Server{grpc.NewServer(append(TransportOptions(),
-		grpc.MaxRecvMsgSize(maxOpenMessageSize), grpc.InTapHandle(g.admit), grpc.StreamInterceptor(g.stream))...), g}
+	admit := func(ctx context.Context, info *tap.Info) (context.Context, error) {
+		return g.admit(ctx, info.FullMethodName, info.Header)
+	}
+	options := append(TransportOptions(), grpc.MaxRecvMsgSize(maxOpenMessageSize), grpc.InTapHandle(admit), grpc.StreamInterceptor(g.stream))
+	return Server{grpc.NewServer(options...), &Local{gate: g, handlers: map[string]func(*pipe) error{}}, g}
 }
 
 // A gate stands before every handler.
@@ -46,23 +52,23 @@ type gate struct {
 
 // admit runs on a call's headers, so nothing is decoded for a stranger. It
 // holds up the whole connection, and must not block.
-func (g gate) admit(ctx context.Context, info *tap.Info) (context.Context, error) {
-	if given := info.Header[RequestIDHeader]; given != nil {
+func (g gate) admit(ctx context.Context, name string, headers metadata.MD) (context.Context, error) {
+	if given := headers[RequestIDHeader]; given != nil {
 		ctx = WithRequestID(ctx, RequestID(given))
 	}
-	m := methodOf(info.FullMethodName)
+	m := methodOf(name)
 	if m.open {
 		return ctx, nil
 	}
-	caller, err := g.service.Authenticate(info.Header["authorization"], info.Header[protocol.TenantHeader])
+	caller, err := g.service.Authenticate(headers["authorization"], headers[protocol.TenantHeader])
 	if err == nil {
 		err = caller.Require(m.role)
 	}
 	if err != nil {
 		// gRPC lets a call that is refused here have no trailer.
-		return ctx, g.conclude(ctx, &call{method: info.FullMethodName, began: time.Now(), id: requestIDOf(ctx)}, err)
+		return ctx, g.conclude(ctx, &call{method: name, began: time.Now(), id: requestIDOf(ctx)}, err)
 	}
-	caller.Relayable, caller.Headers = isSpiceDBs(info.FullMethodName), info.Header
+	caller.Relayable, caller.Headers = isSpiceDBs(name), headers
 	return service.WithCaller(ctx, caller), nil
 }
 
@@ -99,7 +105,7 @@ func outcome(reading *service.Reading, err error) error {
 // redirect sends a read where its handler's error says that it belongs.
 func (g gate) redirect(ctx context.Context, c *call, err error, request any, send func(any) error) error {
 	if elsewhere, ok := errors.AsType[*refusal.ElsewhereError](err); ok {
-		err = g.forwarder.forward(c.share(ctx), elsewhere, c.method, request, send)
+		err = g.forwarder.forward(c.share(ctx), elsewhere, c.method, c.caller.Headers, request, send)
 		if errors.Is(err, elsewhere) && c.caller.Relayable && c.caller.Upstream() != nil {
 			err = service.ErrRelay // no node has answered
 		}

@@ -35,8 +35,8 @@ type intake struct {
 	received int64   // bytes of all the messages so far
 }
 
-// A wire is gRPC's own stream, under its codec. No interface of gRPC's promises these
-// methods, so a release without them fails every call, and every test.
+// A wire is a [pipe], or gRPC's own stream, under its codec. No interface of gRPC's promises
+// these methods, so a release without them fails every call, and every test.
 type wire interface {
 	ReadMessageHeader(header []byte) error
 	Read(n int) (mem.BufferSlice, error)

@@ -31,7 +31,7 @@ func isUpstreams(caller *service.Caller, method string) bool {
 func relay(ctx context.Context, caller *service.Caller, method string, receive func() (any, error), send func(any) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := caller.Upstream().Conn.NewStream(Onward(ctx), &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(protocol.Codec{}))
+	stream, err := caller.Upstream().Conn.NewStream(onward(ctx), &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}, method, grpc.ForceCodecV2(protocol.Codec{}))
 	if err != nil {
 		return err
 	}

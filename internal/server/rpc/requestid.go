@@ -25,7 +25,7 @@ func RequestID(given []string) string {
 
 type requestIDKey struct{}
 
-// WithRequestID returns a context whose id [Onward] passes on.
+// WithRequestID returns a context whose calls are known by an id, here and on other nodes.
 func WithRequestID(ctx context.Context, id string) context.Context {
 	return context.WithValue(ctx, requestIDKey{}, id)
 }

@@ -16,11 +16,11 @@ import (
 // Spans are made here, and not by otelgrpc, which would trace strangers' calls
 // and export errors' messages. Those quote tuples.
 
-func startSpan(ctx context.Context, tracer trace.Tracer, method string) (context.Context, trace.Span) {
+func startSpan(ctx context.Context, tracer trace.Tracer, method string, headers metadata.MD) (context.Context, trace.Span) {
 	var w3c propagation.TraceContext
 	given := propagation.MapCarrier{}
 	for _, header := range w3c.Fields() {
-		given[header] = strings.Join(metadata.ValueFromIncomingContext(ctx, header), ",")
+		given[header] = strings.Join(headers[header], ",")
 	}
 	name := strings.TrimPrefix(method, "/")
 	return tracer.Start(w3c.Extract(ctx, given), name, trace.WithSpanKind(trace.SpanKindServer),
@@ -36,9 +36,9 @@ func endSpan(span trace.Span, code codes.Code) {
 	span.End()
 }
 
-// Onward returns the context of a call that is made for a request, with the
+// onward returns the context of a call that is made for a request, with the
 // headers that carry the request's id and trace, if it has them.
-func Onward(ctx context.Context) context.Context {
+func onward(ctx context.Context) context.Context {
 	if id := requestIDOf(ctx); id != "" {
 		ctx = metadata.AppendToOutgoingContext(ctx, RequestIDHeader, id)
 	}

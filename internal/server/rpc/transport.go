@@ -1,5 +1,6 @@
 // Package rpc is what all of a node's gRPC services share: the transport's
 // settings, the gate before each handler, and the status that each error becomes.
+// Calls come to the gate over gRPC, or from the HTTP server through a [Local].
 package rpc
 
 import (

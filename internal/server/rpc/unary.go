@@ -16,12 +16,13 @@ func (s Server) RegisterService(desc *grpc.ServiceDesc, server any) {
 	gated := *desc
 	gated.Methods = slices.Clone(desc.Methods)
 	for i, m := range desc.Methods {
-		name := "/" + desc.ServiceName + "/" + m.MethodName
+		name := fullName(desc, m.MethodName)
 		gated.Methods[i].Handler = func(server any, ctx context.Context, _ func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 			return s.gate.unary(ctx, name, server, m.Handler)
 		}
 	}
 	s.Server.RegisterService(&gated, server)
+	s.Local.register(&gated, server)
 }
 
 // An exchange is a unary call. They are reused, with the two functions that a handler

@@ -20,9 +20,6 @@ import (
 	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
-// HopsHeader is how the node's own HTTP server says where a request came from.
-const HopsHeader = "x-forwarded-for"
-
 // Unescape decodes a header, if it is percent-encoded.
 func Unescape(text string) string {
 	if decoded, err := url.PathUnescape(text); err == nil {
@@ -47,9 +44,7 @@ func (c *Caller) Author(ctx context.Context) index.Author {
 		return strings.Clone(strings.ToValidUTF8(text[:min(len(text), longest)], "?"))
 	}
 	a := index.Author{Key: c.keyID, Holder: c.holder, Actor: header(protocol.ActorHeader), Reason: header(protocol.ReasonHeader)}
-	if p, ok := peer.FromContext(ctx); ok && p.Addr.Network() == "bufconn" {
-		a.Address = header(HopsHeader)
-	} else if ok {
+	if p, ok := peer.FromContext(ctx); ok {
 		a.Address, _, _ = net.SplitHostPort(p.Addr.String())
 	}
 	return a

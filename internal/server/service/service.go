@@ -87,7 +87,7 @@ type Caller struct {
 
 	// Relayable is set if the request is one that an upstream could answer instead.
 	Relayable bool
-	// Headers are the request's. Asking its context for one that is absent searches them all.
+	// Headers are the request's, by their names in lower case. Its context may not have them.
 	Headers map[string][]string
 
 	share  *share // of the node's capacity, between Begin and End

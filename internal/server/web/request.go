@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"net/url"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -49,16 +47,10 @@ func (d dialect) check(body []byte) error {
 // parsers could read differently.
 func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		caller, err := s.Authenticate(r.Header.Values("Authorization"), r.Header.Values(protocol.TenantHeader))
+		caller, err := s.Authenticate(r.Header["Authorization"], r.Header[tenantHeader])
 		if err != nil {
 			d.fail(w, err)
 			return
-		}
-		r.Header.Del(service.HopsHeader) // anyone can claim any
-		for _, name := range []string{protocol.ActorHeader, protocol.ReasonHeader} {
-			if text := r.Header.Get(name); text != "" { // gRPC takes only ASCII
-				r.Header.Set(name, url.PathEscape(service.Unescape(text)))
-			}
 		}
 		b := &body{hold: caller.BodyHold()}
 		defer b.hold.Release()
@@ -74,7 +66,7 @@ func guard(s *service.Service, d dialect, next http.Handler) http.Handler {
 // AuthZEN demands that unknown fields be ignored.
 var strict, lenient = json.RejectUnknownMembers(true), json.RejectUnknownMembers(false)
 
-// A call is an HTTP request on its way to the gRPC server.
+// A call is an HTTP request on its way to the gate.
 type call struct{ *http.Request }
 
 // take adds to the memory that the request holds.
@@ -82,17 +74,11 @@ func (c call) take(n int64) error { return c.Body.(*body).hold.Take(c.Context(),
 
 // context carries who makes the request and for which tenant, and any tenant that its body names.
 func (c call) context(tenant string) (context.Context, error) {
-	host, _, _ := net.SplitHostPort(c.RemoteAddr)
-	headers := metadata.MD{
-		"authorization": c.Header.Values("Authorization"), service.HopsHeader: {host},
-		protocol.ActorHeader: c.Header.Values(protocol.ActorHeader), protocol.ReasonHeader: c.Header.Values(protocol.ReasonHeader),
-	}
-	switch named := c.Header.Get(protocol.TenantHeader); {
-	case named != "" && tenant != "" && named != tenant:
+	headers := passedOn(c.Context(), c.Request)
+	headers["authorization"] = c.Header["Authorization"]
+	if named := c.Header.Get(tenantHeader); named != "" && tenant != "" && named != tenant {
 		return nil, service.Malformed("tenantId and the %s header name different tenants", protocol.TenantHeader)
-	case named != "":
-		headers.Set(protocol.TenantHeader, named)
-	case tenant != "":
+	} else if tenant != "" {
 		headers.Set(protocol.TenantHeader, tenant)
 	}
 	return metadata.NewOutgoingContext(c.Context(), headers), nil

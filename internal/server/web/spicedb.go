@@ -22,7 +22,7 @@ var spiceDBFormat = protojson.MarshalOptions{EmitUnpopulated: true}
 
 // registerSpiceDB adds SpiceDB's routes. Each is added by its full path, since
 // they share /v1/ with rosette.v1's, whose errors have another form.
-func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Service, form weigh.Form) error {
+func registerSpiceDB(mux *http.ServeMux, conn grpc.ClientConnInterface, s *service.Service, form weigh.Form) error {
 	ctx, routes := context.Background(), newGateway(spiceDBFormat, runtime.WithErrorHandler(
 		func(ctx context.Context, mux *runtime.ServeMux, m runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error) {
 			identifyFailure(w, err)
@@ -39,8 +39,10 @@ func registerSpiceDB(mux *http.ServeMux, conn *grpc.ClientConn, s *service.Servi
 		}
 	}
 	return errors.Join(
-		v1.RegisterPermissionsServiceHandler(ctx, routes, conn), v1.RegisterSchemaServiceHandler(ctx, routes, conn),
-		v1.RegisterWatchServiceHandler(ctx, routes, conn), v1.RegisterExperimentalServiceHandler(ctx, routes, conn))
+		v1.RegisterPermissionsServiceHandlerClient(ctx, routes, v1.NewPermissionsServiceClient(conn)),
+		v1.RegisterSchemaServiceHandlerClient(ctx, routes, v1.NewSchemaServiceClient(conn)),
+		v1.RegisterWatchServiceHandlerClient(ctx, routes, v1.NewWatchServiceClient(conn)),
+		v1.RegisterExperimentalServiceHandlerClient(ctx, routes, v1.NewExperimentalServiceClient(conn)))
 }
 
 // failAsSpiceDB writes the guard's refusals as the gateway writes a method's own:

@@ -1,30 +1,26 @@
 // Package web serves a node's APIs as JSON over HTTP: rosette.v1, SpiceDB's v1,
-// AuthZEN and /v1/authorize. Each request becomes calls to the node's own gRPC server,
-// so it meets the same keys, roles and limits, and is forwarded in the same way.
+// AuthZEN and /v1/authorize. Each request becomes calls within the process, through
+// the gate that gRPC's calls pass. So it meets the same keys, roles and limits, and is
+// forwarded in the same way.
 package web
 
 import (
 	"context"
 	_ "embed"
 	"errors"
-	"io"
 	"maps"
-	"math"
-	"net"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/rosette-index/rosette/internal/server/native"
 	"github.com/rosette-index/rosette/internal/server/service"
 	gateway "github.com/rosette-index/rosette/internal/server/web/gateway/rosette/v1"
 	"github.com/rosette-index/rosette/internal/server/weigh"
-	"github.com/rosette-index/rosette/internal/wire/protocol"
 	rosettev1 "github.com/rosette-index/rosette/proto/rosette/v1"
 )
 
@@ -56,25 +52,15 @@ func formOf(route string) weigh.Form {
 // DecisionRoutes returns the routes that take a key and are not in the OpenAPI file.
 func DecisionRoutes() []string { return slices.Sorted(maps.Keys(api{}.routes())) }
 
-// Register adds the routes, given a way to reach the gRPC server. It returns the
-// connection, to close after the last request.
-func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), s *service.Service, scale *weigh.Scale) (io.Closer, error) {
-	conn, err := grpc.NewClient("passthrough:///node",
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return dial(ctx) }),
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithIdleTimeout(0),
-		grpc.WithInitialWindowSize(1<<20), grpc.WithInitialConnWindowSize(4<<20),
-		grpc.WithUnaryInterceptor(unaryOnward), grpc.WithStreamInterceptor(streamOnward),
-		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(protocol.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)))
-	if err != nil {
-		return nil, err
-	}
+// Register adds the routes, which make their calls on conn.
+func Register(mux *http.ServeMux, conn grpc.ClientConnInterface, s *service.Service, scale *weigh.Scale) error {
 	form := weigh.Form{Lists: scale.Lists()}
 	generated, err := transcoder(conn)
 	if err == nil {
 		err = registerSpiceDB(mux, conn, s, form)
 	}
 	if err != nil {
-		return nil, errors.Join(err, conn.Close())
+		return err
 	}
 	mux.Handle("/v1/", guard(s, dialect{Form: form, fail: fail}, generated))
 	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
@@ -83,26 +69,22 @@ func Register(mux *http.ServeMux, dial func(context.Context) (net.Conn, error), 
 	mux.Handle("GET /debug/pprof/", profiles(s))
 	mux.HandleFunc("GET /.well-known/authzen-configuration", discovery)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { send(w, http.StatusOK, openAPI) })
-	return conn, nil
+	return nil
 }
 
-var passed = []string{protocol.TenantHeader, protocol.ActorHeader, protocol.ReasonHeader}
-
 // newGateway returns a mux for generated routes, which passes on no headers but
-// the key and the passed ones.
+// the key and those of passedOn.
 func newGateway(format protojson.MarshalOptions, options ...runtime.ServeMuxOption) *runtime.ServeMux {
+	none := func(string) (string, bool) { return "", false }
 	return runtime.NewServeMux(append(options,
 		// An unknown field is refused: a misspelt bound must not be ignored.
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, &exactJSON{runtime.JSONPb{MarshalOptions: format}}),
-		runtime.WithIncomingHeaderMatcher(func(header string) (string, bool) {
-			return strings.ToLower(header), slices.Contains(passed, strings.ToLower(header))
-		}),
-		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
+		runtime.WithIncomingHeaderMatcher(none), runtime.WithMetadata(passedOn), runtime.WithOutgoingHeaderMatcher(none),
 		runtime.WithDisablePathLengthFallback())...)
 }
 
 // transcoder returns the generated routes of rosette.v1.
-func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
+func transcoder(conn grpc.ClientConnInterface) (http.Handler, error) {
 	mux := newGateway(protojson.MarshalOptions{EmitDefaultValues: true},
 		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
 			fail(w, err)
@@ -112,9 +94,14 @@ func transcoder(conn *grpc.ClientConn) (http.Handler, error) {
 		}))
 	ctx := context.Background()
 	return mux, errors.Join(
-		gateway.RegisterAccessServiceHandler(ctx, mux, conn), gateway.RegisterChangelogServiceHandler(ctx, mux, conn),
-		gateway.RegisterIngestServiceHandler(ctx, mux, conn), gateway.RegisterTenantServiceHandler(ctx, mux, conn),
-		gateway.RegisterKeyServiceHandler(ctx, mux, conn), gateway.RegisterClusterServiceHandler(ctx, mux, conn),
-		gateway.RegisterAuditServiceHandler(ctx, mux, conn), gateway.RegisterReviewServiceHandler(ctx, mux, conn),
-		gateway.RegisterSchemaServiceHandler(ctx, mux, conn), gateway.RegisterShardServiceHandler(ctx, mux, conn))
+		gateway.RegisterAccessServiceHandlerClient(ctx, mux, rosettev1.NewAccessServiceClient(conn)),
+		gateway.RegisterChangelogServiceHandlerClient(ctx, mux, rosettev1.NewChangelogServiceClient(conn)),
+		gateway.RegisterIngestServiceHandlerClient(ctx, mux, rosettev1.NewIngestServiceClient(conn)),
+		gateway.RegisterTenantServiceHandlerClient(ctx, mux, rosettev1.NewTenantServiceClient(conn)),
+		gateway.RegisterKeyServiceHandlerClient(ctx, mux, rosettev1.NewKeyServiceClient(conn)),
+		gateway.RegisterClusterServiceHandlerClient(ctx, mux, rosettev1.NewClusterServiceClient(conn)),
+		gateway.RegisterAuditServiceHandlerClient(ctx, mux, rosettev1.NewAuditServiceClient(conn)),
+		gateway.RegisterReviewServiceHandlerClient(ctx, mux, rosettev1.NewReviewServiceClient(conn)),
+		gateway.RegisterSchemaServiceHandlerClient(ctx, mux, rosettev1.NewSchemaServiceClient(conn)),
+		gateway.RegisterShardServiceHandlerClient(ctx, mux, rosettev1.NewShardServiceClient(conn)))
 }

@@ -21,15 +21,21 @@ func (Codec) Name() string { return proto.Name }
 
 // Marshal encodes a message.
 func (Codec) Marshal(v any) (mem.BufferSlice, error) {
-	if f, ok := v.(*Frame); ok {
-		return mem.BufferSlice{mem.SliceBuffer(*f)}, nil
-	}
-	m, ok := v.(interface{ MarshalVT() ([]byte, error) })
-	if !ok {
-		return standard.Marshal(v)
-	}
-	b, err := m.MarshalVT()
+	b, err := Encode(v)
 	return mem.BufferSlice{mem.SliceBuffer(b)}, err
+}
+
+// Encode is Marshal for plain bytes.
+func Encode(v any) ([]byte, error) {
+	switch m := v.(type) {
+	case *Frame:
+		return *m, nil
+	case interface{ MarshalVT() ([]byte, error) }:
+		return m.MarshalVT()
+	}
+	data, err := standard.Marshal(v)
+	defer data.Free()
+	return data.Materialize(), err
 }
 
 // Unmarshal decodes a message.
