@@ -3,6 +3,7 @@ package raftstore
 import (
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -11,6 +12,8 @@ import (
 // followers is what a leader has learnt from the answers to its calls. Raft knows as
 // much, and keeps it to itself.
 type followers struct {
+	round atomic.Uint64 // that of the newest read: see reads.go
+
 	mu       sync.Mutex
 	term     uint64 // the last in which the replica has led
 	byID     map[raft.ServerID]*standing
@@ -19,12 +22,23 @@ type followers struct {
 
 // A standing is how one follower stands.
 type standing struct {
-	loyal      time.Time // it had seen no later term by then
+	heard      time.Time // when it last answered
+	vouched    uint64    // it had seen no later term when this round had begun
 	failing    bool      // the last call got no answer
 	installing bool      // a snapshot is on its way to it
-	matched    uint64    // its log is the leader's up to here
-	needs      uint64    // the entry from which it will go on
+
+	matched     uint64 // its log is the leader's up to here
+	matchedTerm uint64 // the term of that entry
+	needs       uint64 // the entry from which it will go on
+	told        uint64 // it knows that the log is committed up to here
+	awaits      uint64 // and a read needs it to know that up to here
+
+	asking, telling *errand // see prompts.go
 }
+
+// due returns how far the follower should know the log to be committed. It would commit
+// as far as it is told, even into entries of a deposed leader.
+func (f *standing) due() uint64 { return min(f.awaits, f.matched) }
 
 func (fs *followers) update(id raft.ServerID, term uint64, change func(*standing)) {
 	fs.mu.Lock()
@@ -35,7 +49,7 @@ func (fs *followers) update(id raft.ServerID, term uint64, change func(*standing
 		fs.term, fs.byID = term, map[raft.ServerID]*standing{}
 	}
 	if fs.byID[id] == nil {
-		fs.byID[id] = &standing{}
+		fs.byID[id] = &standing{asking: new(errand), telling: new(errand)}
 	}
 	if change(fs.byID[id]); fs.answered != nil {
 		close(fs.answered)
@@ -43,17 +57,27 @@ func (fs *followers) update(id raft.ServerID, term uint64, change func(*standing
 	}
 }
 
-func (f *standing) appended(asked time.Time, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse, err error) {
+// answered takes the outcome of any append, which was sent in a round.
+func (f *standing) answered(round uint64, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse, err error) {
 	if f.failing = err != nil || response.Term > request.Term; f.failing {
 		return
 	}
-	if asked.After(f.loyal) {
-		f.loyal = asked
+	f.heard, f.vouched = time.Now(), max(f.vouched, round)
+	if response.Success {
+		f.told = max(f.told, request.LeaderCommitIndex)
 	}
+}
+
+// appended takes the answer to one of Raft's own appends. Unlike prompts, those that say
+// anything of the log come in order.
+func (f *standing) appended(request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) {
 	switch end := request.PrevLogEntry + uint64(len(request.Entries)); {
 	case end == 0: // a heartbeat
 	case response.Success:
-		f.matched, f.needs = end, end
+		f.matched, f.matchedTerm, f.needs = end, request.PrevLogTerm, end
+		if n := len(request.Entries); n > 0 {
+			f.matchedTerm = request.Entries[n-1].Term
+		}
 	default:
 		f.needs = min(request.PrevLogEntry, response.LastLog)
 	}
@@ -87,7 +111,7 @@ func (fs *followers) nextAnswer() <-chan struct{} {
 func (fs *followers) needed(term uint64) (first uint64, installing bool) {
 	first = math.MaxUint64
 	for _, f := range fs.in(term) {
-		if f.installing || !f.failing && time.Since(f.loyal) < silence {
+		if f.installing || !f.failing && time.Since(f.heard) < silence {
 			first, installing = min(first, f.needs), installing || f.installing
 		}
 	}

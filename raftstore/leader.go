@@ -3,7 +3,6 @@ package raftstore
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -25,7 +24,7 @@ func (s *Shard) followLeadership() {
 		}
 		s.machine.announce()
 		for term := s.raft.CurrentTerm(); s.raft.State() == raft.Leader && s.led.Load() != term && s.Err() == nil; term = s.raft.CurrentTerm() {
-			if s.await(context.Background(), s.passBarrier) == nil && s.raft.CurrentTerm() == term {
+			if s.await(context.Background(), s.openTerm) == nil && s.raft.CurrentTerm() == term {
 				s.led.Store(term)
 				s.machine.announce()
 			}
@@ -33,7 +32,15 @@ func (s *Shard) followLeadership() {
 	}
 }
 
-func (s *Shard) passBarrier() error { return s.raft.Barrier(0).Error() }
+// openTerm commits a barrier. Nothing else may append one: see positionOf.
+func (s *Shard) openTerm() error {
+	barrier := s.raft.Barrier(0)
+	if err := barrier.Error(); err != nil {
+		return err
+	}
+	s.opening.Store(barrier.(raft.IndexFuture).Index())
+	return nil
+}
 
 // Term returns the term in which the replica leads, or zero. It may have been
 // deposed without knowing it yet.
@@ -47,65 +54,12 @@ func (s *Shard) Term() uint64 {
 // Leads reports whether the replica has a Term.
 func (s *Shard) Leads() bool { return s.Term() != 0 }
 
+func (s *Shard) leadsIn(term uint64) bool { return term != 0 && s.Term() == term }
+
 // Leader returns the member that the replica believes to lead, or nothing.
 func (s *Shard) Leader() string {
 	_, id := s.raft.LeaderWithID()
 	return string(id)
-}
-
-// Barrier returns, on the leader, a position that every write committed before
-// the call is at or before. A replica that has applied it reads linearizably.
-//
-// Raft's VerifyLeader will not do: it counts the votes of non-voters, and replies
-// to calls made before it. So the leader proves itself by committing an entry.
-func (s *Shard) Barrier(ctx context.Context) (uint64, error) {
-	if s.Leads() && len(s.Members()) == 1 {
-		return s.db.Applied(), nil
-	}
-	return s.barrier.Do(ctx)
-}
-
-func (s *Shard) confirm(ctx context.Context) (uint64, error) {
-	if !s.Leads() || s.await(ctx, s.passBarrier) != nil {
-		return 0, ErrNotLeader
-	}
-	// Only now has the leader applied all that a quicker replica may have shown.
-	return s.db.Applied(), nil
-}
-
-// Acknowledged returns, on the leader, a position that every write acknowledged before the
-// call is at or before. Unlike [Shard.Barrier] it appends nothing, and waits for no entry
-// to be sent or applied. It will not do for a linearizable read, since a quicker replica
-// may have shown a write that is not acknowledged yet.
-//
-// A write is acknowledged only once its leader has applied it. So it is enough that no
-// later leader had been elected, which is so if a quorum answers calls made from now on.
-func (s *Shard) Acknowledged(ctx context.Context) (uint64, error) {
-	asked, term := time.Now(), s.Term()
-	for term != 0 && s.Term() == term {
-		answered, changed := s.followers.nextAnswer(), s.Changed()
-		followers, lead := s.followers.in(term), 0
-		for _, m := range s.Members() {
-			switch {
-			case !m.Voter:
-			case m.ID == s.config.ID || followers[m.ID].loyal.After(asked):
-				lead++
-			default:
-				lead--
-			}
-		}
-		if lead > 0 && s.Term() == term {
-			return s.db.Applied(), nil
-		}
-		select {
-		case <-answered:
-		case <-changed:
-		case <-s.Done():
-		case <-ctx.Done():
-			return 0, ctx.Err()
-		}
-	}
-	return 0, ErrNotLeader
 }
 
 // Logged returns, by member, the position up to which the replica knows that one's log to
@@ -159,7 +113,11 @@ func (s *Shard) SetMember(ctx context.Context, m Member) error {
 
 // RemoveMember removes a member. The replica must lead.
 func (s *Shard) RemoveMember(ctx context.Context, id string) error {
-	return s.await(ctx, func() error { return s.raft.RemoveServer(raft.ServerID(id), 0, 0).Error() })
+	return s.await(ctx, func() error {
+		s.removals.Add(1)
+		defer s.removals.Add(-1)
+		return s.raft.RemoveServer(raft.ServerID(id), 0, 0).Error()
+	})
 }
 
 // Resign hands leadership to a voter, or with no id, to whichever is furthest on.

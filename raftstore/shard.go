@@ -21,7 +21,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/rosette-index/rosette/index"
-	"github.com/rosette-index/rosette/internal/base/coalesce"
 	"github.com/rosette-index/rosette/raftstore/internal/logstore"
 )
 
@@ -73,9 +72,11 @@ type Shard struct {
 	raftLog *raftLog
 	machine *machine
 	raft    *raft.Raft
+	network *transport // nil without a Config.Network, and then there are no followers
 
 	led        atomic.Uint64 // the term in which it leads, having applied all earlier ones
-	barrier    coalesce.Call[uint64]
+	opening    atomic.Uint64 // the entry by which it knew that
+	removals   atomic.Int64  // of members, that it has begun and not yet applied
 	queues     queues
 	followers  followers
 	background sync.WaitGroup
@@ -91,7 +92,6 @@ func Open(config Config) (_ *Shard, err error) {
 	}
 	fs := config.Index.FS
 	s := &Shard{config: config}
-	s.barrier.Func, s.barrier.Timeout = s.confirm, 10*time.Second
 	if s.log, err = logstore.Open(fs, fs.PathJoin(config.Dir, "log")); err != nil {
 		return nil, err
 	}
@@ -130,6 +130,7 @@ func (s *Shard) startRaft() error {
 
 	s.raftLog = &raftLog{Store: s.log, shard: s}
 	network := s.transport(c)
+	s.network, _ = network.(*transport)
 	switch started, err := raft.HasExistingState(s.log, s.log, snapshots); {
 	case err != nil:
 		return err
@@ -143,8 +144,8 @@ func (s *Shard) startRaft() error {
 	if s.raft, err = raft.NewRaft(c, s.machine, s.raftLog, s.log, snapshots, network); err != nil {
 		return err
 	}
-	if t, ok := network.(*transport); ok {
-		s.background.Go(t.receive)
+	if s.network != nil {
+		s.background.Go(s.network.receive)
 	}
 	if !s.soleVoter() {
 		return nil

@@ -8,10 +8,12 @@ import (
 )
 
 // A transport is Raft's own, with a hand on the calls that pass: this file has those that
-// a leader makes, and receive.go those that a replica takes.
+// Raft makes as leader, prompts.go those that reads add, and receive.go those that a
+// replica takes.
 type transport struct {
 	*raft.NetworkTransport
 	shard    *Shard
+	header   raft.RPCHeader // as Raft puts on its calls
 	received chan raft.RPC
 }
 
@@ -23,8 +25,10 @@ func (s *Shard) transport(c *raft.Config) raft.Transport {
 		_, alone := raft.NewInmemTransport(raft.ServerAddress(s.config.ID))
 		return alone
 	}
-	return &transport{shard: s, received: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: &links{StreamLayer: s.config.Network, silence: silence}, Logger: c.Logger, MaxPool: 3, Timeout: silence,
+	header := raft.RPCHeader{ProtocolVersion: c.ProtocolVersion, ID: []byte(c.LocalID), Addr: []byte(s.config.Network.Addr().String())}
+	return &transport{shard: s, header: header, received: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: &links{StreamLayer: s.config.Network, silence: silence}, Logger: c.Logger, Timeout: silence,
+		MaxPool: 4, // for an append, a heartbeat, and the two prompts
 		// Raft's pipeline can deadlock. Once an append is refused, nothing reads its
 		// responses, and a sender that is two appends ahead waits for ever: that
 		// follower gets no more entries, and Shutdown never returns.
@@ -49,9 +53,14 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 		end := part.PrevLogEntry + uint64(len(part.Entries))
 		// A follower commits as far as it is told, even into entries of a deposed leader.
 		part.LeaderCommitIndex = min(request.LeaderCommitIndex, end)
-		asked := time.Now()
+		round := t.shard.followers.round.Load()
 		err := t.NetworkTransport.AppendEntries(id, target, &part, response)
-		t.shard.followers.update(id, part.Term, func(f *standing) { f.appended(asked, &part, response, err) })
+		t.shard.followers.update(id, part.Term, func(f *standing) {
+			if f.answered(round, &part, response, err); !f.failing {
+				f.appended(&part, response)
+				t.tellIfDue(id, part.Term, f)
+			}
+		})
 		if err != nil || !response.Success {
 			return err
 		}

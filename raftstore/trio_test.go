@@ -1,9 +1,11 @@
 package raftstore
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -34,6 +36,10 @@ type port struct {
 	closed   context.Context
 	close    context.CancelFunc
 	cutOff   atomic.Bool
+	apart    atomic.Bool // it reaches only others that are
+	// answers is locked to hold up the answers that have come to the replica.
+	answers          sync.RWMutex
+	heartbeats, held atomic.Int64 // those that it has sent, and whose answers were held up
 	// gate is locked to hold up the snapshots that are sent to the replica.
 	gate      sync.RWMutex
 	snapshots atomic.Int64
@@ -48,6 +54,10 @@ func (p *port) Addr() net.Addr { return portAddr(p.id) }
 
 func (p *port) GetDiskUsage(string) (vfs.DiskUsage, error) {
 	return vfs.DiskUsage{AvailBytes: p.free.Load()}, nil
+}
+
+func (p *port) reaches(to *port) bool {
+	return !p.cutOff.Load() && !to.cutOff.Load() && p.apart.Load() == to.apart.Load()
 }
 
 func (p *port) Close() error {
@@ -69,7 +79,7 @@ func (p *port) Accept() (net.Conn, error) {
 func (p *port) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	to := p.trio.ports[string(address)]
 	var err error
-	for (p.cutOff.Load() || to.cutOff.Load()) && p.closed.Err() == nil {
+	for !p.reaches(to) && p.closed.Err() == nil {
 		err = errors.New("the link was down")
 		time.Sleep(5 * time.Millisecond)
 	}
@@ -89,23 +99,36 @@ func (p *port) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, erro
 
 type pipeEnd struct {
 	net.Conn
-	from, to *port
-	inCall   bool
+	from, to  *port
+	inCall    bool
+	heartbeat bool // the last call was one
 }
 
 func (c *pipeEnd) Read(p []byte) (int, error) {
 	c.inCall = false
-	return c.Conn.Read(p)
+	n, err := c.Conn.Read(p)
+	if !c.from.answers.TryRLock() {
+		if c.heartbeat {
+			c.from.held.Add(1)
+		}
+		c.from.answers.RLock()
+	}
+	c.from.answers.RUnlock()
+	return n, err
 }
 
 func (c *pipeEnd) Write(p []byte) (int, error) {
 	const installSnapshot = 2 // the first byte of that call
-	if c.from.cutOff.Load() || c.to.cutOff.Load() {
+	if !c.from.reaches(c.to) {
 		return 0, errors.New("the link is down")
 	} else if !c.inCall && p[0] == installSnapshot {
 		c.to.snapshots.Add(1)
 		c.to.gate.RLock()
 		defer c.to.gate.RUnlock()
+	}
+	const followsNoEntry = "PrevLogEntry\x00" // in MessagePack
+	if c.heartbeat = bytes.Contains(p, []byte(followsNoEntry)); c.heartbeat {
+		c.from.heartbeats.Add(1)
 	}
 	c.inCall = true
 	return c.Conn.Write(p)
@@ -113,8 +136,12 @@ func (c *pipeEnd) Write(p []byte) (int, error) {
 
 const trioReserve = 64 << 20
 
-func newTrio(t *testing.T) *trio {
-	g, ids := &trio{t: t, ports: map[string]*port{}}, []string{"n1", "n2", "n3"}
+func newTrio(t *testing.T) *trio { return startTrio(t, DefaultElectionTimeout) }
+
+// startTrio also starts some spare replicas, which wait to be added.
+func startTrio(t *testing.T, electionTimeout time.Duration, spares ...string) *trio {
+	g, founders := &trio{t: t, ports: map[string]*port{}}, []string{"n1", "n2", "n3"}
+	ids := slices.Concat(founders, spares)
 	for _, id := range ids {
 		p := &port{FS: vfs.NewMem(), trio: g, id: id, incoming: make(chan net.Conn)}
 		p.closed, p.close = context.WithCancel(context.Background())
@@ -123,7 +150,10 @@ func newTrio(t *testing.T) *trio {
 	}
 	for _, id := range ids {
 		config := configOn(g.ports[id])
-		config.ID, config.Founders, config.Network, config.DiskReserve = id, ids, g.ports[id], trioReserve
+		config.ID, config.Founders, config.Network, config.DiskReserve = id, founders, g.ports[id], trioReserve
+		if config.ElectionTimeout = electionTimeout; slices.Contains(spares, id) {
+			config.Founders = nil
+		}
 		config.Rules = func() index.Rules { return index.Rules(g.rules.Load()) }
 		s, err := Open(config)
 		check(t, err)

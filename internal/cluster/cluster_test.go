@@ -71,6 +71,33 @@ func TestAnyNodeTakesAnyRequest(t *testing.T) {
 	f.verify("q1")
 }
 
+func TestFullyConsistentReadsAppendNothing(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, 3, cluster.Config{})
+	f.join("q1", "n1", true)
+	f.create("n1", "acme", 1)
+	logs := func() (ends [2]uint64) {
+		for _, node := range f.nodes {
+			for shard := range ends {
+				ends[shard] = max(ends[shard], node.Cluster.Logged(shard))
+			}
+		}
+		return ends
+	}
+	eventually(t, func() error { // since an election appends too
+		f.write("n1", "acme", grantA)
+		f.write("n1", "acme", revokeA)
+		before := logs()
+		for reader := range f.nodes {
+			f.at(reader, "acme").Want(viewA, zed.FullyConsistent(), denied)
+		}
+		if after := logs(); after != before {
+			return fmt.Errorf("the logs of the catalog and the shard have grown from %v to %v", before, after)
+		}
+		return nil
+	})
+}
+
 func TestIsolatedNodeStopsAnswering(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, 3, cluster.Config{})

@@ -8,6 +8,7 @@ import (
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/base/wait"
 	"github.com/rosette-index/rosette/internal/cluster/refusal"
+	"github.com/rosette-index/rosette/raftstore"
 )
 
 // keepInTouch keeps the replica fresh for as long as it can reach a quorum, and applies
@@ -41,7 +42,7 @@ func (r *Replica) fresh() bool {
 
 // sync returns once the replica has all that its shard committed before the call.
 func (r *Replica) sync(ctx context.Context) error {
-	if r.Leads() && len(r.Members()) == 1 { // nobody else can have anything
+	if r.Alone() {
 		r.syncedAt(time.Now())
 		return nil
 	}
@@ -65,7 +66,8 @@ func (r *Replica) syncOnce(ctx context.Context) (struct{}, error) {
 	defer cancel()
 	defer context.AfterFunc(r.node.ctx, cancel)()
 	asked := time.Now()
-	b, err := r.peers.barrier.atLeader(ctx, r.id, barrierRequest{})
+	// The witness is given after all the reads that share this run have begun.
+	b, err := r.peers.barrier.atLeader(ctx, r.id, barrierRequest{Reader: r.Witness()})
 	if err == nil {
 		err = r.reach(ctx, b, asked)
 	}
@@ -95,6 +97,8 @@ func (r *Replica) reach(ctx context.Context, b barrier, asked time.Time) error {
 type barrierRequest struct {
 	// OnlyAcknowledged is enough for freshness. An older leader ignores it, and vouches for more.
 	OnlyAcknowledged bool
+	// Reader is the replica that asks. An older one leaves it out, and an older leader ignores it.
+	Reader raftstore.Witness `json:",omitzero"`
 }
 
 // A barrier is what a leader vouches for: its shard has committed, or acknowledged, nothing
@@ -114,7 +118,7 @@ func (r *Replica) barrier(ctx context.Context, request barrierRequest) (b barrie
 	if request.OnlyAcknowledged {
 		b.Position, err = r.Acknowledged(ctx)
 	} else {
-		b.Position, err = r.Barrier(ctx)
+		b.Position, err = r.ReadIndex(ctx, request.Reader)
 	}
 	b.FeedAge = ageOf(synced)
 	if fault := r.feed.Fault(); fault != nil {

@@ -20,6 +20,9 @@ func (l *lapse) resolve(_ context.Context, r reading, v index.View) (index.View,
 
 func (*lapse) current(reading, index.View) bool { return true }
 
+// Logged returns where the node's log of a shard ends.
+func (n *Node) Logged(shard int) uint64 { return n.replica(shard).Logged()[n.self.Member] }
+
 // NewestAfterLapse reads a tenant from a replica that falls out of touch during the read.
 func (rt *Router) NewestAfterLapse(ctx context.Context, tenant string) (index.Version, error) {
 	t := rt.tenant(tenant)
