@@ -37,6 +37,26 @@ func (t *transport) receive() {
 	}
 }
 
+// SetHeartbeatHandler lets stopHeartbeats wait for the handler. Raft's Shutdown does not, and
+// a heartbeat that overlaps it stores the term, in a log that may be closed by then.
+func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
+	t.NetworkTransport.SetHeartbeatHandler(func(call raft.RPC) {
+		t.beating.RLock()
+		defer t.beating.RUnlock()
+		if t.stopped {
+			call.Respond(&raft.AppendEntriesResponse{}, ErrStopped)
+			return
+		}
+		handle(call)
+	})
+}
+
+func (t *transport) stopHeartbeats() {
+	t.beating.Lock()
+	defer t.beating.Unlock()
+	t.stopped = true
+}
+
 func (t *transport) pass(call raft.RPC) {
 	select {
 	case t.received <- call:

@@ -196,6 +196,9 @@ func (s *Shard) await(ctx context.Context, call func() error) error {
 // Its views can be read until Close.
 func (s *Shard) Stop() error {
 	s.machine.stop(errors.New("it was shut down"))
+	if s.network != nil {
+		s.network.stopHeartbeats()
+	}
 	shutdown := s.raft.Shutdown()
 	var err error
 	if s.config.Network != nil {

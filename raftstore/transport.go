@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"io"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -15,6 +16,9 @@ type transport struct {
 	shard    *Shard
 	header   raft.RPCHeader // as Raft puts on its calls
 	received chan raft.RPC
+
+	beating sync.RWMutex // held for reading while a heartbeat is taken
+	stopped bool         // and none is any more
 }
 
 // Without pre-vote, a replica that returns from a partition would depose the leader.

@@ -37,6 +37,16 @@ func TestLeaderVouchesWhileAnEntryIsSlowButNotOnceCutOff(t *testing.T) {
 	}
 }
 
+func TestReplicaThatIsStoppingTakesNoHeartbeat(t *testing.T) {
+	_, leader, second, _, _ := stillTrio(t)
+	second.network.stopHeartbeats()
+	later := &raft.AppendEntriesRequest{RPCHeader: leader.network.header, Term: leader.Term() + 1}
+	err := leader.network.NetworkTransport.AppendEntries("n2", "n2", later, &raft.AppendEntriesResponse{})
+	if term := second.raft.CurrentTerm(); err == nil || term == later.Term {
+		t.Errorf("the heartbeat ended with %v, and the term is %d", err, term)
+	}
+}
+
 func TestLateSnapshotLeavesALogThatHasGoneOnFromIt(t *testing.T) {
 	t.Parallel()
 	s := open(t, configOn(vfs.NewMem()))
