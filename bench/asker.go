@@ -32,6 +32,7 @@ type asker struct {
 	rng     *rand.Rand
 	user    func() int
 	repeats []pair
+	pager   pager
 }
 
 type pair struct {
@@ -50,45 +51,48 @@ func newAsker(h *harness, s *endpoint, scenario string) *asker {
 }
 
 // pairs draws questions about one user.
-func (a *asker) pairs(count int) []pair {
-	user, pairs := a.user(), make([]pair, count)
-	question := a.data.listing(user)
+func (a *asker) pairs(count int) []pair { return a.pairsOf(a.user(), count) }
+
+func (a *asker) pairsOf(user, count int) []pair {
+	question, pairs := a.data.listing(user), make([]pair, count)
 	for i, q := range a.data.oracle.Questions(a.rng, user, count) {
 		question.Object.ID = a.data.docID(q.Doc)
-		pairs[i] = pair{question, q.Allowed || a.server.Kind == target.Floor}
+		pairs[i] = pair{question, q.Allowed}
 	}
 	return pairs
 }
 
-func (p pair) verify(allowed bool) error {
-	if q := p.question; allowed != p.allowed {
-		return fmt.Errorf("%w: %v#%s@%v is %t, and should be %t", errWrong, q.Object, q.Permission, q.Subject, allowed, p.allowed)
+func (a *asker) verify(p pair, allowed bool) error {
+	if q, want := p.question, p.allowed || a.server.Kind == target.Floor; allowed != want {
+		return fmt.Errorf("%w: %v#%s@%v is %t, and should be %t", errWrong, q.Object, q.Permission, q.Subject, allowed, want)
 	}
 	return nil
 }
 
-func (a *asker) ask(p pair) pace.Call {
+func (a *asker) ask(p pair, token string) pace.Call {
 	var allowed bool
 	return pace.Call{
 		Run: func(ctx context.Context) (err error) {
-			allowed, err = a.server.Check(ctx, p.question, "")
+			allowed, err = a.server.Check(ctx, p.question, token)
 			return err
 		},
-		Verify: func() error { return p.verify(allowed) },
+		Verify: func() error { return a.verify(p, allowed) },
 	}
 }
 
-func (a *asker) check() pace.Call { return a.ask(a.pairs(1)[0]) }
+func (a *asker) check() pace.Call { return a.ask(a.pairs(1)[0], "") }
 
 func (a *asker) cached() pace.Call {
 	for len(a.repeats) < cachedSize {
 		a.repeats = append(a.repeats, a.pairs(1)...)
 	}
-	return a.ask(a.repeats[a.rng.IntN(cachedSize)])
+	return a.ask(a.repeats[a.rng.IntN(cachedSize)], "")
 }
 
-func (a *asker) bulk() pace.Call {
-	pairs, questions := a.pairs(bulkSize), make([]target.Question, bulkSize)
+func (a *asker) anyBulk() pace.Call { return a.bulk(a.pairs(bulkSize)) }
+
+func (a *asker) bulk(pairs []pair) pace.Call {
+	questions := make([]target.Question, len(pairs))
 	for i, p := range pairs {
 		questions[i] = p.question
 	}
@@ -103,7 +107,7 @@ func (a *asker) bulk() pace.Call {
 				return fmt.Errorf("%w: %d results for %d checks", errWrong, len(answers), len(pairs))
 			}
 			for i, p := range pairs {
-				if err := p.verify(answers[i]); err != nil {
+				if err := a.verify(p, answers[i]); err != nil {
 					return err
 				}
 			}
@@ -131,7 +135,9 @@ func (a *asker) grant() pace.Call {
 			}
 			return nil
 		},
-		Verify: func() error { return errors.Join(pair{q, true}.verify(allowed[0]), pair{q, false}.verify(allowed[1])) },
+		Verify: func() error {
+			return errors.Join(a.verify(pair{q, true}, allowed[0]), a.verify(pair{q, false}, allowed[1]))
+		},
 	}
 }
 
@@ -145,7 +151,6 @@ func (a *asker) lister(packed bool) func(context.Context, target.Question, int, 
 	return a.server.List
 }
 
-// page accepts any of a list's objects, since the APIs promise no common order.
 func (a *asker) page(user int, packed bool) pace.Call {
 	q, ids := a.data.listing(user), make([]string, 0, pageSize)
 	return pace.Call{
@@ -153,21 +158,30 @@ func (a *asker) page(user int, packed bool) pace.Call {
 			return a.lister(packed)(ctx, q, pageSize, func(id string) { ids = append(ids, id) })
 		},
 		Verify: func() error {
-			want, sent := a.expected(user), len(ids)
-			slices.Sort(ids)
-			ids = slices.Compact(ids)
-			// SpiceDB may repeat an object, and counts the repeat towards the limit.
-			if full := sent == pageSize && a.server.Kind == target.SpiceDB; !full && len(ids) != min(pageSize, len(want)) {
-				return fmt.Errorf("%w: a page of %d for %v, whose list has %d", errWrong, len(ids), q.Subject, len(want))
-			}
-			for _, id := range ids {
-				if _, ok := slices.BinarySearch(want, a.data.docNumber(id)); !ok {
-					return fmt.Errorf("%w: %s is not in the list of %v", errWrong, id, q.Subject)
-				}
-			}
-			return nil
+			want := a.expected(user)
+			return a.verifyPage(q.Subject, ids, len(want), func(id string) bool {
+				_, ok := slices.BinarySearch(want, a.data.docNumber(id))
+				return ok
+			})
 		},
 	}
+}
+
+// verifyPage accepts any of a list's ids, since the APIs promise no common order.
+func (a *asker) verifyPage(owner fmt.Stringer, ids []string, length int, has func(id string) bool) error {
+	sent := len(ids)
+	slices.Sort(ids)
+	ids = slices.Compact(ids)
+	// SpiceDB may repeat an id, and counts the repeat towards the limit.
+	if full := sent == pageSize && a.server.Kind == target.SpiceDB; !full && len(ids) != min(pageSize, length) {
+		return fmt.Errorf("%w: a page of %d for %v, whose list has %d", errWrong, len(ids), owner, length)
+	}
+	for _, id := range ids {
+		if !has(id) {
+			return fmt.Errorf("%w: %s is not in the list of %v", errWrong, id, owner)
+		}
+	}
+	return nil
 }
 
 func (a *asker) expected(user int) []int {

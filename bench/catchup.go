@@ -25,14 +25,15 @@ func (h *harness) catchUp(ctx context.Context) (_ *report.Load, err error) {
 	if err := node.spawn(ctx, target.Rosette, child.Options{Binary: h.node.Binary, CacheSize: h.node.CacheSize, Kafka: h.kafka}); err != nil {
 		return nil, err
 	}
-	pairs := newAsker(h, node, "catch-up").pairs(bulkSize)
+	a := newAsker(h, node, "catch-up")
+	pairs := a.pairs(bulkSize)
 	var took time.Duration
 	for i, p := range pairs {
 		allowed, err := node.Check(ctx, p.question, bound)
 		if i == 0 {
 			took = time.Since(start)
 		}
-		if err = errors.Join(err, p.verify(allowed)); err != nil {
+		if err = errors.Join(err, a.verify(p, allowed)); err != nil {
 			return nil, err
 		}
 	}

@@ -2,9 +2,15 @@ package main
 
 import (
 	"fmt"
+	"iter"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"strings"
 
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/rosette-index/rosette/bench/internal/shape"
 	"github.com/rosette-index/rosette/bench/internal/target"
 	"github.com/rosette-index/rosette/bench/internal/workload"
 	"github.com/rosette-index/rosette/index"
@@ -12,7 +18,7 @@ import (
 )
 
 // A dataset is what is loaded, with the answers about it. Users and docs go by
-// number, and the user after the last is the power user.
+// number, and the user after the last is the power user, or a shape's admin.
 type dataset struct {
 	name                  string
 	entries               target.Entries
@@ -25,6 +31,7 @@ type dataset struct {
 		List(user int) []int
 		Questions(rng *rand.Rand, user, count int) []workload.Question
 	}
+	shape *shape.Oracle // the same oracle, if this is a shape
 }
 
 func (d *dataset) listing(user int) target.Question {
@@ -60,7 +67,25 @@ func generate(o *options) (*dataset, error) {
 	case "chain":
 		return generated(workload.Chain(o.scale, o.seed)), nil
 	}
-	return nil, fmt.Errorf("no workload %q: there are drive, deep, wide, hub and chain", o.workload)
+	if shape.Exists(o.workload) {
+		return shaped(o)
+	}
+	return nil, fmt.Errorf("no workload %q: there are %s", o.workload, workloadNames)
+}
+
+var workloadNames = "drive, deep, wide, hub, chain, " + strings.Join(slices.Concat(shape.Names, shape.Variants), ", ") + " and " + allShapes
+
+func shaped(o *options) (d *dataset, err error) {
+	s, oracle := shape.New(o.workload, o.scale, o.seed, o.sample)
+	d = &dataset{
+		name: o.workload, entries: batched(s.Schema, slices.Values(s.Tuples)), tuples: len(s.Tuples), users: oracle.Users,
+		ask:    target.Question{Object: index.Object{Type: s.ObjectType}, Permission: s.Permission, Subject: index.Subject{Type: "user"}},
+		userID: oracle.UserID, docID: oracle.ObjectID, docNumber: oracle.ObjectNumber, oracle: oracle, shape: oracle,
+	}
+	if s.Context != nil {
+		d.ask.Context, err = structpb.NewStruct(s.Context)
+	}
+	return d, err
 }
 
 func generated(w *workload.Workload) *dataset {
@@ -72,16 +97,26 @@ func generated(w *workload.Workload) *dataset {
 }
 
 func entries(w *workload.Workload) target.Entries {
-	return func(yield func(*ingest.FileEntry, error) bool) {
-		e := &ingest.FileEntry{Entry: ingest.Entry{Schema: workload.Schema}}
+	return batched(workload.Schema, func(yield func(string) bool) {
 		for tuple := range w.Tuples() {
+			if !yield(tuple.String()) {
+				return
+			}
+		}
+	})
+}
+
+func batched(schema string, tuples iter.Seq[string]) target.Entries {
+	return func(yield func(*ingest.FileEntry, error) bool) {
+		e := &ingest.FileEntry{Entry: ingest.Entry{Schema: schema}}
+		for tuple := range tuples {
 			if len(e.Touch) == 50_000 {
 				if !yield(e, nil) {
 					return
 				}
 				e = &ingest.FileEntry{}
 			}
-			e.Touch = append(e.Touch, tuple.String())
+			e.Touch = append(e.Touch, tuple)
 		}
 		yield(e, nil)
 	}

@@ -20,6 +20,7 @@ const local = "local"
 type endpoint struct {
 	target.Address
 	target.Driver
+	web     *target.Web
 	process *child.Process // nil if it is remote
 	cost    *report.Load   // nil unless this run loaded it
 }
@@ -29,8 +30,21 @@ func (s *endpoint) open(ctx context.Context, text string, o *options) (err error
 		return s.spawn(ctx, target.Rosette, o.node)
 	}
 	if s.Address, err = target.Parse(text); err == nil {
-		s.Driver, err = target.Dial(s.Address)
+		err = s.dial()
 	}
+	return err
+}
+
+func (s *endpoint) dial() (err error) {
+	s.web = target.NewWeb(s.Address)
+	s.Driver, err = target.Dial(s.Address)
+	return err
+}
+
+func (s *endpoint) hangUp() error {
+	s.web.CloseIdleConnections()
+	err := s.Close()
+	s.Driver = nil
 	return err
 }
 
@@ -46,7 +60,7 @@ func (s *endpoint) start(ctx context.Context) (err error) {
 	if err := s.process.Start(ctx); err != nil {
 		return err
 	}
-	if s.Driver, err = target.Dial(s.Address); err == nil {
+	if err = s.dial(); err == nil {
 		_, err = s.Attach(ctx) // connects outside any timing
 	}
 	return err
@@ -54,9 +68,15 @@ func (s *endpoint) start(ctx context.Context) (err error) {
 
 func (s *endpoint) stop() error {
 	s.notePeak()
-	err := s.Close()
-	s.Driver = nil
-	return errors.Join(err, s.process.Stop())
+	return errors.Join(s.hangUp(), s.process.Stop())
+}
+
+// cpu returns the time that the server has run, or 0 if it is remote.
+func (s *endpoint) cpu() (time.Duration, error) {
+	if s.process == nil {
+		return 0, nil
+	}
+	return s.process.CPU()
 }
 
 func (s *endpoint) notePeak() {
@@ -67,7 +87,7 @@ func (s *endpoint) notePeak() {
 
 func (s *endpoint) close() (err error) {
 	if s.Driver != nil {
-		err = s.Close()
+		err = s.hangUp()
 	}
 	if s.process != nil {
 		err = errors.Join(err, s.process.Close())

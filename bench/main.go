@@ -21,6 +21,8 @@ func main() {
 	o, err := parseOptions(os.Args[1:])
 	if err == nil && len(o.sweep) > 0 {
 		err = sweep(ctx, o, os.Stdout, os.Stderr)
+	} else if err == nil && o.workload == allShapes {
+		err = survey(ctx, o, os.Stdout, os.Stderr)
 	} else if err == nil {
 		_, err = run(ctx, o, os.Stdout, os.Stderr)
 	}

@@ -16,48 +16,79 @@ import (
 type trial struct {
 	*asker
 	tally   *pace.Tally
-	size    int           // of the next round of a closed loop
+	size    int           // the most that the next round of a closed loop may have
+	fitting float64       // the calls that take a --round
 	spent   time.Duration // with the drawing and the verifying
+	cpu     time.Duration // the server's
 	changed int
 	writing time.Duration
+	results []report.Result // by repeat
 }
 
-func (h *harness) measure(ctx context.Context, s scenario) ([]report.Result, error) {
-	var trials []*trial
-	for _, server := range h.servers {
-		if !s.suits(server.Kind) {
-			continue
-		}
-		if h.cold && server.process != nil {
-			if err := errors.Join(server.stop(), server.start(ctx)); err != nil {
-				return nil, err
+// measureAll repeats the scenarios as a whole, so that a passing disturbance spoils
+// one repeat of several figures, and not all those of one.
+func (h *harness) measureAll(ctx context.Context, r *report.Report) error {
+	trials := make([][]*trial, len(h.scenarios))
+	for i, s := range h.scenarios {
+		for _, server := range h.servers {
+			if s.suits(server.Address) {
+				trials[i] = append(trials[i], &trial{asker: newAsker(h, server, s.name)})
 			}
 		}
-		trials = append(trials, &trial{asker: newAsker(h, server, s.name), size: 1})
 	}
-	if !h.cold && h.warmup > 0 {
+	for repeat := range h.repeat {
+		for i, s := range h.scenarios {
+			h.progress.begin(s.name)
+			if err := h.measure(ctx, s, trials[i], repeat == 0); err != nil {
+				return fmt.Errorf("%s: %w", s.name, err)
+			}
+		}
+	}
+	for i, s := range h.scenarios {
+		var results []report.Result
+		for _, l := range trials[i] {
+			results = append(results, report.Median(l.results))
+		}
+		r.Add(results, s.peers())
+	}
+	return nil
+}
+
+// measure adds a result to each trial.
+func (h *harness) measure(ctx context.Context, s scenario, trials []*trial, first bool) error {
+	for _, l := range trials {
+		if h.cold && l.server.process != nil {
+			if err := errors.Join(l.server.stop(), l.server.start(ctx)); err != nil {
+				return err
+			}
+		}
+	}
+	if first && !h.cold && h.warmup > 0 {
 		if err := h.interleave(ctx, s, trials, h.warmup); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if err := h.interleave(ctx, s, trials, h.duration); err != nil {
-		return nil, err
+		return err
 	}
-	var results []report.Result
 	for _, l := range trials {
-		latency := l.tally.Latency
-		at := func(percentile float64) report.Nanos { return report.Nanos(latency.ValueAtPercentile(percentile)) }
-		r := report.Result{
-			Scenario: s.name, Target: l.server.Name, Kind: l.server.Kind,
-			Calls: latency.TotalCount(), PerSecond: float64(latency.TotalCount()) / l.tally.Elapsed.Seconds(),
-			P50: at(50), P99: at(99), P999: at(99.9), Max: at(100),
-		}
-		if l.changed > 0 {
-			r.ChangesPerSecond = float64(l.changed) / l.writing.Seconds()
-		}
-		results = append(results, r)
+		l.results = append(l.results, l.result(s))
 	}
-	return results, nil
+	return nil
+}
+
+func (l *trial) result(s scenario) report.Result {
+	latency, calls := l.tally.Latency, l.tally.Latency.TotalCount()
+	at := func(percentile float64) report.Nanos { return report.Nanos(latency.ValueAtPercentile(percentile)) }
+	r := report.Result{
+		Scenario: s.name, Target: l.server.Name, Kind: l.server.Kind,
+		Calls: calls, PerSecond: float64(calls) / l.tally.Elapsed.Seconds(),
+		P50: at(50), P99: at(99), P999: at(99.9), Max: at(100), CPU: report.Nanos(int64(l.cpu) / calls),
+	}
+	if l.changed > 0 {
+		r.ChangesPerSecond = float64(l.changed) / l.writing.Seconds()
+	}
+	return r
 }
 
 // interleave gives the trials rounds in turn, so that all meet the same
@@ -66,7 +97,7 @@ func (h *harness) interleave(ctx context.Context, s scenario, trials []*trial, d
 	// The oracle can be far slower than a target, and must not stretch a run without end.
 	const patience = 5
 	for _, l := range trials {
-		l.tally, l.spent, l.changed, l.writing = pace.NewTally(), 0, 0, 0
+		l.tally, l.spent, l.cpu, l.changed, l.writing = pace.NewTally(), 0, 0, 0, 0
 	}
 	for busy := true; busy; {
 		busy = false
@@ -90,7 +121,9 @@ func (h *harness) drive(ctx context.Context, s scenario, l *trial, duration time
 	if s.parallel || h.rate > 0 {
 		clients = h.clients
 	}
-	size := max(l.size, clients)
+	// The last round is cut to the time that is left, with a tenth to spare so that it is the last.
+	share := min(1, 1.1*(duration-before).Seconds()/h.round.Seconds())
+	size := max(min(l.size, int(share*l.fitting)), clients)
 	if h.rate > 0 {
 		size = max(int(h.rate*duration.Seconds()), 1)
 	}
@@ -101,20 +134,26 @@ func (h *harness) drive(ctx context.Context, s scenario, l *trial, duration time
 	if size >= 1000 {
 		runtime.GC() // of the oracle's garbage, outside the timing
 	}
+	cpuBefore, err := l.server.cpu()
+	if err != nil {
+		return err
+	}
 	stop := func() error { return nil }
 	if s.churn && l.server.Kind != target.Floor {
 		stop = l.churn(ctx, h.changes)
 	}
-	err := l.tally.Round(ctx, calls, clients, h.rate)
-	if err := errors.Join(err, stop()); err != nil {
+	err = l.tally.Round(ctx, calls, clients, h.rate)
+	cpuAfter, cpuErr := l.server.cpu()
+	if err := errors.Join(err, cpuErr, stop()); err != nil {
 		return err
 	}
+	l.cpu += cpuAfter - cpuBefore
 	for _, call := range calls {
 		if err := call.Verify(); err != nil {
 			return err
 		}
 	}
-	fitting := float64(size) * h.round.Seconds() / max(l.tally.Elapsed-before, time.Microsecond).Seconds()
-	l.size, l.spent = min(int(fitting), 8*size), l.spent+time.Since(start)
+	l.fitting = float64(size) * h.round.Seconds() / max(l.tally.Elapsed-before, time.Microsecond).Seconds()
+	l.size, l.spent = 8*size, l.spent+time.Since(start)
 	return nil
 }

@@ -38,13 +38,8 @@ func run(ctx context.Context, o *options, out, log io.Writer) (_ *report.Report,
 		Workload: h.data.name, Tuples: h.data.tuples, Settings: o.settings,
 		Platform: fmt.Sprintf("%s %s/%s, %d cores", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU()),
 	}
-	for _, s := range o.scenarios {
-		h.progress.begin(s.name)
-		results, err := h.measure(ctx, s)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", s.name, err)
-		}
-		r.Add(results, s.peers())
+	if err := h.measureAll(ctx, r); err != nil {
+		return nil, err
 	}
 	for _, s := range h.servers {
 		if s.notePeak(); s.cost != nil {
@@ -75,10 +70,18 @@ func (h *harness) prepare(ctx context.Context) (err error) {
 		if slices.ContainsFunc(h.servers, func(other *endpoint) bool { return other != s && other.Name == s.Name }) {
 			return fmt.Errorf("two targets are called %s: add ?name=NAME to one", s.Name)
 		}
+		if _, ok := s.Driver.(target.Browser); !ok && h.shaped() {
+			return fmt.Errorf("%s cannot take a shape", s.Name)
+		}
 		switch filled, err := s.Attach(ctx); {
 		case err != nil:
 			return fmt.Errorf("%s: %w", s.Name, err)
 		case !filled:
+			empty = append(empty, s)
+		case h.replace:
+			if err := s.Driver.(target.Browser).Clear(ctx); err != nil {
+				return fmt.Errorf("clear %s: %w", s.Name, err)
+			}
 			empty = append(empty, s)
 		case !h.asIs:
 			return fmt.Errorf("%s already has data: empty it, or pass --as-is if it holds this workload", s.Name)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/rosette-index/rosette/bench/internal/child"
 	"github.com/rosette-index/rosette/bench/internal/report"
+	"github.com/rosette-index/rosette/bench/internal/target"
 )
 
 func TestMain(m *testing.M) {
@@ -26,9 +28,14 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func tinyRun(t *testing.T, args ...string) (r report.Report, err error) {
+func tinyOptions(t *testing.T, args ...string) *options {
 	o, err := parseOptions(append([]string{"--scale=0.002", "--duration=30ms", "--warmup=0", "--round=10ms", "--settle=0", "--out", t.TempDir()}, args...))
 	check(t, err)
+	return o
+}
+
+func tinyRun(t *testing.T, args ...string) (r report.Report, err error) {
+	o := tinyOptions(t, args...)
 	if _, err := run(t.Context(), o, io.Discard, io.Discard); err != nil {
 		return r, err
 	}
@@ -48,10 +55,21 @@ func serveMock(t *testing.T, register func(*grpc.Server)) string {
 }
 
 func TestEveryScenarioOnALocalNode(t *testing.T) {
+	const usual, onTheFloor = 15, 5
 	r, err := tinyRun(t, "--zipf=1.1")
 	check(t, err)
-	if len(r.Results) != len(scenarios)+5 || r.Results[0].FloorLatency == 0 || r.Loads[0].DiskPerTuple == 0 || r.Loads[0].Ready == 0 {
+	if len(r.Results) != usual+onTheFloor || r.Results[0].FloorLatency == 0 || r.Loads[0].DiskPerTuple == 0 || r.Loads[0].Ready == 0 {
 		t.Errorf("figures are missing:\n%s", r.Table())
+	}
+}
+
+func TestTransportScenariosHaveAFloor(t *testing.T) {
+	r, err := tinyRun(t, "--scenarios=consistent,authzen,authzen-throughput,authorize,authorize-throughput", "--repeat=2")
+	check(t, err)
+	for _, x := range r.Results {
+		if x.Kind == target.Rosette && x.FloorLatency == 0 || runtime.GOOS == "linux" && x.CPU <= 0 || len(r.Results) != 10 {
+			t.Fatalf("figures are missing:\n%s", r.Table())
+		}
 	}
 }
 

@@ -27,11 +27,11 @@ const (
 	profileVariable = "ROSETTE_BENCH_PROFILE"
 	dirVariable     = "ROSETTE_DATA_DIR"
 	addrVariable    = "ROSETTE_GRPC_ADDR"
+	httpVariable    = "ROSETTE_HTTP_ADDR"
 	keyVariable     = "ROSETTE_PRESHARED_KEY"
 	cacheVariable   = "ROSETTE_CACHE_SIZE"
 	brokersVariable = "ROSETTE_KAFKA_BROKERS"
 	topicVariable   = "ROSETTE_KAFKA_TOPIC"
-	anyPort         = "127.0.0.1:0"
 )
 
 // Options configure a node.
@@ -53,16 +53,26 @@ type Process struct {
 
 // New prepares the floor or a node.
 func New(kind string, options Options) (*Process, error) {
-	listener, err := net.Listen("tcp", anyPort)
+	addresses, err := freeAddresses(2)
 	if err != nil {
 		return nil, err
 	}
-	if err := listener.Close(); err != nil {
-		return nil, err
-	}
 	dir, err := os.MkdirTemp("", "rosette-bench-")
-	address := target.Address{Name: kind, Kind: kind, Target: remote.Target{Endpoint: listener.Addr().String(), Key: rand.Text()}}
+	address := target.Address{Name: kind, Kind: kind, HTTP: addresses[0], Target: remote.Target{Endpoint: addresses[1], Key: rand.Text()}}
 	return &Process{Address: address, Options: options, dir: dir}, err
+}
+
+// freeAddresses holds each port until it has them all, so that they differ.
+func freeAddresses(n int) (addresses []string, err error) {
+	for range n {
+		listener, failed := net.Listen("tcp", "127.0.0.1:0")
+		if failed != nil {
+			return nil, failed
+		}
+		defer func() { err = errors.Join(err, listener.Close()) }()
+		addresses = append(addresses, listener.Addr().String())
+	}
+	return addresses, nil
 }
 
 // Start returns once the server answers.
@@ -79,7 +89,7 @@ func (p *Process) Start(ctx context.Context) (err error) {
 		kindVariable+"="+p.Address.Kind, profileVariable+"="+p.Profile, dirVariable+"="+p.dir,
 		addrVariable+"="+p.Address.Endpoint, keyVariable+"="+p.Address.Key, fmt.Sprint(cacheVariable, "=", p.CacheSize),
 		brokersVariable+"="+strings.Join(p.Kafka.Brokers, ","), topicVariable+"="+p.Kafka.Topic,
-		"ROSETTE_HTTP_ADDR="+anyPort, "ROSETTE_LOG_LEVEL=warn")
+		httpVariable+"="+p.Address.HTTP, "ROSETTE_LOG_LEVEL=warn")
 	c.Stderr = os.Stderr
 	if _, err := c.StdinPipe(); err != nil {
 		return err

@@ -2,9 +2,53 @@ package child
 
 import (
 	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"os"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc"
+
+	"github.com/rosette-index/rosette/bench/internal/target"
+	"github.com/rosette-index/rosette/internal/server/rpc"
 )
+
+// serveFloor returns when the process should exit, which is what stops its servers.
+func serveFloor(ctx context.Context) error {
+	webListener, webErr := net.Listen("tcp", os.Getenv(httpVariable))
+	listener, err := net.Listen("tcp", os.Getenv(addrVariable))
+	if err := errors.Join(webErr, err); err != nil {
+		return err
+	}
+	s := grpc.NewServer(rpc.TransportOptions()...)
+	v1.RegisterPermissionsServiceServer(s, floor{})
+	v1.RegisterSchemaServiceServer(s, floor{})
+	mux := http.NewServeMux()
+	for _, route := range []target.Route{target.AuthZEN, target.Authorize} {
+		mux.Handle(route.Path, constant(route.Allowed))
+	}
+	failed := make(chan error, 2)
+	go func() { failed <- s.Serve(listener) }()
+	go func() { failed <- http.Serve(webListener, mux) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+// A constant is the response to any body.
+type constant string
+
+func (c constant) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// If either of these fails, so does the caller's request.
+	_, _ = io.Copy(io.Discard, r.Body)
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = io.WriteString(w, string(c))
+}
 
 // floor answers every check alike: what the transport alone costs.
 type floor struct {

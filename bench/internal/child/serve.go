@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"os"
 	"os/signal"
 	"runtime/pprof"
@@ -15,14 +14,10 @@ import (
 	"syscall"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"google.golang.org/grpc"
-
 	"github.com/rosette-index/rosette/bench/internal/target"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/cluster"
 	"github.com/rosette-index/rosette/internal/server"
-	"github.com/rosette-index/rosette/internal/server/rpc"
 	"github.com/rosette-index/rosette/internal/server/service"
 )
 
@@ -72,22 +67,11 @@ func serveNode(ctx context.Context) (err error) {
 		config.Kafka = ingest.Kafka{Brokers: strings.Split(brokers, ","), Topic: os.Getenv(topicVariable)}
 	}
 	node, err := server.Start(server.Config{
-		Config: config, GRPCAddr: os.Getenv(addrVariable), HTTPAddr: anyPort, DecisionTTL: 5 * time.Second, AuditSample: service.DefaultAuditSample,
+		Config: config, GRPCAddr: os.Getenv(addrVariable), HTTPAddr: os.Getenv(httpVariable),
+		DecisionTTL: 5 * time.Second, AuditSample: service.DefaultAuditSample,
 	})
 	if err != nil {
 		return err
 	}
 	return errors.Join(node.Wait(ctx), node.Close())
-}
-
-func serveFloor(ctx context.Context) error {
-	listener, err := net.Listen("tcp", os.Getenv(addrVariable))
-	if err != nil {
-		return err
-	}
-	s := grpc.NewServer(rpc.TransportOptions()...)
-	v1.RegisterPermissionsServiceServer(s, floor{})
-	v1.RegisterSchemaServiceServer(s, floor{})
-	context.AfterFunc(ctx, s.Stop)
-	return s.Serve(listener)
 }

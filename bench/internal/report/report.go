@@ -55,6 +55,7 @@ type Result struct {
 	P99              Nanos   `json:"p99_ns"`
 	P999             Nanos   `json:"p999_ns"`
 	Max              Nanos   `json:"max_ns"`
+	CPU              Nanos   `json:"cpu_ns,omitzero"` // the server's mean for a call, if the harness runs it
 
 	// The median over the floor's, the rate over the floor's, and the better peer's median over this one.
 	FloorLatency float64 `json:"floor_latency_ratio,omitzero"`

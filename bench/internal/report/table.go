@@ -17,11 +17,15 @@ func (r *Report) Table() string {
 		}
 		rows = append(rows, "")
 	}
-	rows = append(rows, "scenario\ttarget\tcalls\tcalls/s\tp50\tp99\tmax\tp50/floor\trate/floor\tpeer/p50\tchanges/s")
+	rows = append(rows, "scenario\ttarget\tcalls\tcalls/s\tp50\tp99\tmax\tCPU/call\tp50/floor\trate/floor\tpeer/p50\tchanges/s")
 	for _, x := range r.Results {
-		rows = append(rows, fmt.Sprintf("%s\t%s\t%d\t%.1f\t%v\t%v\t%v\t%s\t%s\t%s\t%s", x.Scenario, x.Target, x.Calls, x.PerSecond, x.P50, x.P99, x.Max,
-			figure("%.2f", x.FloorLatency), figure("%.2f", x.FloorRate), figure("%.2f", x.PeerSpeedup), figure("%.0f", x.ChangesPerSecond)))
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%d\t%.1f\t%v\t%v\t%v\t%s\t%s\t%s\t%s\t%s", x.Scenario, x.Target, x.Calls, x.PerSecond, x.P50, x.P99, x.Max,
+			figure("%.0fµs", float64(x.CPU)/1e3), figure("%.2f", x.FloorLatency), figure("%.2f", x.FloorRate), figure("%.2f", x.PeerSpeedup), figure("%.0f", x.ChangesPerSecond)))
 	}
+	return align(rows)
+}
+
+func align(rows []string) string {
 	var b strings.Builder
 	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(w, strings.Join(rows, "\n")) // a Builder cannot fail

@@ -101,7 +101,7 @@ definition host {
 // unusedRoles is bindings, with 2,000 more roles that may read and that nothing binds.
 func unusedRoles(b *builder) {
 	bindings(b)
-	for _, role := range numbered("role:unused", b.scaled(2000)) {
+	for _, role := range numbered("role:unused", 2000) {
 		b.add(role, "read_hosts", everyone)
 	}
 }

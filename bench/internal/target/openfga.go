@@ -107,7 +107,7 @@ func (o *openFGA) Write(ctx context.Context, op index.Op, tuples []index.Tuple) 
 		}
 	}
 	_, err := o.api.Write(ctx, request)
-	return "latest", err
+	return Latest, err
 }
 
 func checkKey(q Question) *fga.CheckRequestTupleKey {

@@ -118,8 +118,10 @@ func (s spiceDB) Write(ctx context.Context, op index.Op, tuples []index.Tuple) (
 }
 
 func (s spiceDB) Check(ctx context.Context, q Question, token string) (bool, error) {
-	request := &v1.CheckPermissionRequest{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject)}
-	if token != "" {
+	request := &v1.CheckPermissionRequest{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject), Context: q.Context}
+	if token == Latest {
+		request.Consistency = zed.FullyConsistent()
+	} else if token != "" {
 		request.Consistency = zed.AtLeast(token)
 	}
 	r, err := s.Permissions.CheckPermission(ctx, request)
@@ -129,7 +131,7 @@ func (s spiceDB) Check(ctx context.Context, q Question, token string) (bool, err
 func (s spiceDB) BulkCheck(ctx context.Context, qs []Question) ([]bool, error) {
 	items := make([]*v1.CheckBulkPermissionsRequestItem, len(qs))
 	for i, q := range qs {
-		items[i] = &v1.CheckBulkPermissionsRequestItem{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject)}
+		items[i] = &v1.CheckBulkPermissionsRequestItem{Resource: zed.Object(q.Object), Permission: q.Permission, Subject: zed.Subject(q.Subject), Context: q.Context}
 	}
 	r, err := s.Permissions.CheckBulkPermissions(ctx, &v1.CheckBulkPermissionsRequest{Items: items})
 	if err != nil {
@@ -143,18 +145,4 @@ func (s spiceDB) BulkCheck(ctx context.Context, qs []Question) ([]bool, error) {
 		answers[i] = zed.Access(pair.GetItem().GetPermissionship()) == index.Allowed
 	}
 	return answers, nil
-}
-
-func (s spiceDB) List(ctx context.Context, q Question, limit int, each func(string)) error {
-	for r, err := range remote.Each(s.Permissions.LookupResources(ctx, &v1.LookupResourcesRequest{
-		ResourceObjectType: q.Object.Type, Permission: q.Permission, Subject: zed.Subject(q.Subject), OptionalLimit: uint32(limit),
-	})) {
-		if err != nil {
-			return err
-		}
-		if zed.LookupAccess(r.Permissionship) == index.Allowed {
-			each(r.ResourceObjectId)
-		}
-	}
-	return nil
 }

@@ -9,6 +9,8 @@ import (
 	"iter"
 	"net/url"
 
+	"google.golang.org/protobuf/types/known/structpb"
+
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/ingest"
 	"github.com/rosette-index/rosette/internal/wire/remote"
@@ -30,7 +32,11 @@ type Question struct {
 	Object     index.Object
 	Permission string
 	Subject    index.Subject
+	Context    *structpb.Struct // for caveats, or nil
 }
+
+// Latest is the token of a fully consistent check.
+const Latest = "latest"
 
 // A Driver speaks one API. It is safe for concurrent use once it is loaded.
 type Driver interface {
@@ -47,13 +53,24 @@ type Driver interface {
 	Close() error
 }
 
+// A Browser has what shapes need beyond a Driver. OpenFGA's driver is not one.
+type Browser interface {
+	// Page passes on the ids of one page of a list, and returns the next one's cursor, if there may be one.
+	Page(ctx context.Context, q Question, size int, cursor string, each func(id string)) (next string, err error)
+	// Who passes on the ids of the first limit subjects, of the question's type, that have its permission.
+	Who(ctx context.Context, q Question, limit int, each func(id string)) error
+	// Clear deletes every tuple.
+	Clear(ctx context.Context) error
+}
+
 // An Address says where a server is, and what it speaks.
 type Address struct {
 	Name, Kind string
+	HTTP       string // its host and port for Rosette's routes, if that is known
 	remote.Target
 }
 
-// Parse reads kind://[key@]host:port[?name=NAME&tenant=TENANT&tls].
+// Parse reads kind://[key@]host:port[?name=NAME&tenant=TENANT&http=HOST:PORT&tls].
 func Parse(text string) (Address, error) {
 	u, err := url.Parse(text)
 	if err != nil || u.Port() == "" || u.Scheme != Rosette && u.Scheme != SpiceDB && u.Scheme != OpenFGA {
@@ -67,6 +84,8 @@ func Parse(text string) (Address, error) {
 			a.Name = values[0]
 		case "tenant":
 			a.Tenant = values[0]
+		case "http":
+			a.HTTP = values[0]
 		case "tls":
 			a.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 		default:
