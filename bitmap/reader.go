@@ -64,14 +64,26 @@ func (r *Reader) Get(space Space, id uint32) Set {
 // Image returns the union of the sets with the given ids.
 func (r *Reader) Image(space Space, ids Set) Set {
 	var u Union
-	r.eachPresent(space, ids, func(id uint32, h head) { u.Or(r.whole(space, id, h)) })
+	for _, s := range r.Each(space, ids) {
+		u.Or(s)
+	}
 	return u.Set()
+}
+
+// Each yields those of ids whose set is not empty, in order, with their sets.
+func (r *Reader) Each(space Space, ids Set) iter.Seq2[uint32, Set] {
+	return func(yield func(uint32, Set) bool) {
+		r.eachPresent(space, ids, func(id uint32, h head) bool { return yield(id, r.whole(space, id, h)) })
+	}
 }
 
 // Holders returns those of ids whose set is not empty.
 func (r *Reader) Holders(space Space, ids Set) Set {
 	var holders []uint32
-	r.eachPresent(space, ids, func(id uint32, _ head) { holders = append(holders, id) })
+	r.eachPresent(space, ids, func(id uint32, _ head) bool {
+		holders = append(holders, id)
+		return true
+	})
 	return fromSorted(holders)
 }
 
@@ -96,32 +108,43 @@ func (r *Reader) Preimage(space Space, first, end uint32, targets Set) Set {
 // Meeting is Preimage, among some ids that may lie far apart.
 func (r *Reader) Meeting(space Space, ids, targets Set) Set {
 	var meeting []uint32
-	r.eachPresent(space, ids, func(id uint32, h head) {
-		if r.whole(space, id, h).Intersects(targets) {
+	var dense denseSet
+	if n := ids.Len(); n >= pageSize {
+		dense = targets.dense(n)
+	}
+	for id, s := range r.Each(space, ids) {
+		if direct := dense != nil && len(s.few) == 1; direct && dense.contains(s.few[0]) || !direct && s.Intersects(targets) {
 			meeting = append(meeting, id)
 		}
-	})
+	}
 	return fromSorted(meeting)
 }
 
-// eachPresent calls fn for each of ids whose set is not empty. It looks up each
-// page once, and leaves a page as soon as it has no further sets.
-func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, head)) {
+// eachPresent calls fn for each of ids whose set is not empty, until it returns false.
+// It looks up each page once, and leaves a page as soon as it has no further sets.
+func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, head) bool) {
+	if ids.IsEmpty() {
+		return
+	}
 	var p *page
-	number := uint32(math.MaxUint32)
+	number, extent := uint32(math.MaxUint32), r.extent(space)
 	c := ids.cursor()
 	for id, ok := c.next(); ok; id, ok = c.next() {
 		if open := r.opened(space, id); open != nil {
-			if h := open.head(id); !h.isEmpty() {
-				fn(id, h)
+			if h := open.head(id); !h.isEmpty() && !fn(id, h) {
+				return
 			}
 			continue
 		} else if id/pageSize != number {
-			number = id / pageSize
-			p = r.page(space, number)
+			if number = id / pageSize; number >= extent {
+				return
+			}
+			p = r.pageWithin(space, number)
 		}
 		if p.has(id) {
-			fn(id, p.head(id))
+			if !fn(id, p.head(id)) {
+				return
+			}
 		} else if p.present>>(id%pageSize) == 0 {
 			c.skipTo(id | (pageSize - 1))
 		}
@@ -183,6 +206,11 @@ func (r *Reader) Value(space Space, id, sub uint32) string {
 	return e.text
 }
 
+// End returns an id from which on a space has no sets.
+func (r *Reader) End(space Space) uint32 {
+	return uint32(min(uint64(r.extent(space))*pageSize, MaxID+1))
+}
+
 // extent returns a number of pages past which a space has never had a set. It
 // spares a seek, and an entry, for each page of a relation that is little used.
 func (r *Reader) extent(space Space) uint32 {
@@ -200,6 +228,11 @@ func (r *Reader) page(space Space, number uint32) *page {
 	if number >= r.extent(space) {
 		return &emptyPage
 	}
+	return r.pageWithin(space, number)
+}
+
+// pageWithin is page, for a number that is less than the space's extent.
+func (r *Reader) pageWithin(space Space, number uint32) *page {
 	key := r.ns.cacheKey(kindSet, space, number, 0)
 	e := r.lookup(&key)
 	if e == nil {

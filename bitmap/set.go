@@ -28,6 +28,16 @@ func Of(ids ...uint32) Set {
 	return fromSorted(ids)
 }
 
+// Span returns the ids from first up to, but not including, end.
+func Span(first, end uint32) Set {
+	if first >= end {
+		return Set{}
+	}
+	span := roaring.New()
+	span.AddRange(uint64(first), uint64(end))
+	return Set{many: span}
+}
+
 func fromSorted(ids []uint32) Set {
 	if len(ids) > maxInline {
 		return Set{many: roaring.BitmapOf(ids...)}
@@ -77,6 +87,17 @@ func (s Set) Bytes() int {
 	return 4 * len(s.few)
 }
 
+// Bounds returns the least and the greatest id of s, or zeros if it is empty.
+func (s Set) Bounds() (least, greatest uint32) {
+	switch {
+	case s.many != nil:
+		return s.many.Minimum(), s.many.Maximum()
+	case len(s.few) > 0:
+		return s.few[0], s.few[len(s.few)-1]
+	}
+	return 0, 0
+}
+
 // Contains reports whether id is in s.
 func (s Set) Contains(id uint32) bool {
 	if s.many != nil {
@@ -112,9 +133,7 @@ func (s Set) Between(first, end uint32) Set {
 	if s.many.Minimum() >= first && s.many.Maximum() < end {
 		return s
 	}
-	span := roaring.New()
-	span.AddRange(uint64(first), min(uint64(end), uint64(s.many.Maximum())+1))
-	return fromRoaring(roaring.And(s.many, span))
+	return s.And(Span(first, uint32(min(uint64(end), uint64(s.many.Maximum())+1))))
 }
 
 // Equal reports whether s and t hold the same ids.

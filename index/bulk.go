@@ -41,10 +41,14 @@ func (v View) checkEach(ctx context.Context, q Query, ids []string, wantMissing 
 			}
 		}
 	}
+	var memory *eval.Memory
+	if len(ids) > 1 {
+		memory = new(eval.Memory)
+	}
 	for _, q.Object.ID = range ids {
 		o := Outcome{Err: ctx.Err()}
 		if o.Err == nil {
-			o.Decision, o.Err = v.Check(ctx, q)
+			o.Decision, o.Err = v.check(ctx, &q, memory)
 		}
 		if !yield(o) {
 			return
@@ -56,7 +60,7 @@ func (v View) checkEach(ctx context.Context, q Query, ids []string, wantMissing 
 // that a caller who stops early has paid for little more. An error that ends it may
 // concern an object that was not asked about.
 func (v View) checkTogether(ctx context.Context, q *Query, names []string, wantMissing bool) iter.Seq2[Outcome, error] {
-	const readsPerCheck, firstPart = 32, 1024
+	const firstPart = 1024
 	return lookup(func(yield func(Outcome, error) bool) error {
 		l, err := v.list(ctx, q)
 		if err != nil {
@@ -65,8 +69,6 @@ func (v View) checkTogether(ctx context.Context, q *Query, names []string, wantM
 		ids, e := l.objects(names, q.Subject.ID)
 		if e != nil {
 			return e
-		} else if l.under == nil { // or single checks are no alternative
-			l.Limit(readsPerCheck * len(ids))
 		}
 		size := len(ids)
 		if len(l.Plan.Caveats) > 0 { // or none can fail by itself
@@ -74,7 +76,7 @@ func (v View) checkTogether(ctx context.Context, q *Query, names []string, wantM
 		}
 		for done := 0; done < len(ids); size *= 4 {
 			part := ids[done:min(done+size, len(ids))]
-			answer, err := l.within(eval.Among(bitmap.Of(slices.Clone(part)...)))
+			answer, err := l.among(bitmap.Of(slices.Clone(part)...))
 			if err != nil {
 				return err
 			}

@@ -53,11 +53,17 @@ type Decision struct {
 // Check answers a query. An object or a subject that no tuple names is no error.
 // Nor is a caveat that cannot be evaluated, unless the answer depends on it.
 func (v View) Check(ctx context.Context, q Query) (Decision, error) {
-	a, err := v.ask(&q)
+	return v.check(ctx, &q, nil)
+}
+
+// check is Check, which with a memory shares its work with others of the same subject.
+func (v View) check(ctx context.Context, q *Query, memory *eval.Memory) (Decision, error) {
+	a, err := v.ask(q)
 	if err != nil {
 		return Decision{}, err
 	}
-	return a.check(ctx, &q)
+	a.Memory = memory
+	return a.check(ctx, q)
 }
 
 func (a *asking) check(ctx context.Context, q *Query) (Decision, error) {
@@ -106,7 +112,7 @@ func (v View) ask(q *Query) (*asking, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &asking{Query: eval.Query{Plan: c.plan, Sets: r, Now: v.now, Context: q.Context}, reader: r}
+	a := &asking{Query: eval.Query{Plan: c.plan, Sets: eval.Sets{Reader: r, Tally: v.meter.tally(c.plan)}, Now: v.now, Context: q.Context, Strategy: v.strategy}, reader: r}
 	var e *Error
 	if a.node, e = findNode(c.plan, q.Object.Type, q.Permission); e != nil {
 		return nil, e

@@ -22,6 +22,14 @@ const driveSchema = `definition user {}
 		permission view = (viewer + parent->view) - banned
 	}`
 
+// total returns how many sets and guards were read.
+func total(m *index.Meter) (n int) {
+	for _, c := range m.Costs() {
+		n += c.Sets + c.Guards
+	}
+	return n
+}
+
 // reads returns how many sets it takes to allow user:0 and to deny user:outsider.
 func (w *world) reads() (counts [2]int) {
 	w.t.Helper()
@@ -30,7 +38,9 @@ func (w *world) reads() (counts [2]int) {
 		user string
 		want index.Access
 	}{{"0", allowed}, {"outsider", denied}} {
-		d, n, err := w.view().CountReads(w.t.Context(), query(w.t, "doc:d#view@user:"+test.user))
+		v, meter := w.view().Metered()
+		d, err := v.Check(w.t.Context(), query(w.t, "doc:d#view@user:"+test.user))
+		n := total(meter)
 		if counts[i] = n; err != nil || d.Access != test.want || n == 0 {
 			w.t.Fatalf("user:%s is %v after %d reads, %v", test.user, d.Access, n, err)
 		}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"iter"
 	"slices"
+
+	"github.com/rosette-index/rosette/index/internal/eval"
 )
 
 // Permissions yields the permissions of the query's object that its subject is not
@@ -19,9 +21,10 @@ func (v View) Permissions(ctx context.Context, q Query, from Position) iter.Seq2
 		if e != nil {
 			return e
 		}
+		var memory eval.Memory
 		for i := from.place().object; int(i) < len(t.Permissions); i++ {
 			q.Permission = t.Permissions[i]
-			d, err := v.Check(ctx, q)
+			d, err := v.check(ctx, &q, &memory)
 			if err != nil || d.Access != Denied && !yield(Match{ID: q.Permission, Decision: d, Next: place{object: i + 1}.position()}, nil) {
 				return err
 			}

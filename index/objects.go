@@ -29,8 +29,8 @@ func (v View) objects(ctx context.Context, q Query, from Position, wantMissing b
 		if err != nil {
 			return err
 		}
-		for w := eval.FirstWindow(from.place().object); w.First < w.End; w = w.Next() {
-			answer, err := l.within(w)
+		for w := range l.granted.Windows(from.place().object, false) {
+			answer, err := l.among(w)
 			if err != nil {
 				return err
 			}
@@ -55,7 +55,7 @@ func (v View) objects(ctx context.Context, q Query, from Position, wantMissing b
 				}
 			}
 		}
-		return nil
+		return outcome(l.reader, nil)
 	})
 }
 
@@ -68,13 +68,10 @@ func (v View) CountObjects(ctx context.Context, q Query) (Count, error) {
 	if err != nil {
 		return Count{}, err
 	}
-	w := eval.Whole
-	if len(l.Plan.Caveats) > 0 { // so that a failure spares the evaluations after it
-		w = eval.FirstWindow(0)
-	}
 	var count Count
-	for ; w.First < w.End; w = w.Next() {
-		answer, err := l.within(w)
+	// With caveats, a failure in one window spares the evaluations in the next.
+	for w := range l.granted.Windows(0, len(l.Plan.Caveats) == 0) {
+		answer, err := l.among(w)
 		if err != nil {
 			return Count{}, err
 		}
@@ -84,7 +81,7 @@ func (v View) CountObjects(ctx context.Context, q Query) (Count, error) {
 		count.Allowed += answer.Sure.Len()
 		count.Conditional += answer.Possible.Len() - answer.Sure.Len()
 	}
-	return count, nil
+	return count, outcome(l.reader, nil)
 }
 
 // A listing is a lookup of objects in progress.
@@ -110,7 +107,7 @@ func (v View) list(ctx context.Context, q *Query) (*listing, error) {
 	}
 
 	// The ancestor is the subject of a second lookup, over the same reader.
-	b := &asking{Query: eval.Query{Plan: a.Plan, Sets: a.Sets, Now: a.Now, Context: a.Context}, node: a.node.Type.Under, reader: a.reader}
+	b := &asking{Query: eval.Query{Plan: a.Plan, Sets: a.Sets, Now: a.Now, Context: a.Context, Strategy: a.Strategy}, node: a.node.Type.Under, reader: a.reader}
 	var e *Error
 	if b.Subject.Type, e = findType(a.Plan, q.Under.Type); e == nil {
 		e = b.subject(q.Under.ID)
@@ -126,11 +123,11 @@ func (v View) list(ctx context.Context, q *Query) (*listing, error) {
 	return l, nil
 }
 
-func (l *listing) within(w eval.Window) (eval.Answer[bitmap.Set], error) {
-	answer, err := l.granted.Within(w)
-	if l.under != nil && err == nil && !answer.Possible.Or(eval.Unsettled(answer)).IsEmpty() {
+func (l *listing) among(objects bitmap.Set) (eval.Answer[bitmap.Set], error) {
+	answer, err := l.granted.Among(objects)
+	if l.under != nil && err == nil {
 		var under eval.Answer[bitmap.Set]
-		under, err = l.under.Within(w)
+		under, err = l.under.Among(answer.Possible.Or(eval.Unsettled(answer)))
 		answer = eval.Both(answer, under, l.ancestor)
 	}
 	if err = outcome(l.reader, err); err != nil {

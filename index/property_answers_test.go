@@ -71,6 +71,18 @@ func (c *comparison) checks(rng *rand.Rand) error {
 	return nil
 }
 
+// checksAgain repeats the checks, under the view's present strategy.
+func (c *comparison) checksAgain() error {
+	for pair, want := range c.checked {
+		var got index.Outcome
+		q, _ := c.pair(pair[0], pair[1])
+		if got.Decision, got.Err = c.view.Check(context.Background(), q); !sameOutcome(got, want) {
+			return fmt.Errorf("Check(%+v) = %v; want %v", q, got, want)
+		}
+	}
+	return nil
+}
+
 func (c *comparison) agrees(got index.Outcome, want model.Answer) bool {
 	switch {
 	case want.Paradox:

@@ -146,12 +146,32 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 				continue
 			}
 			c.query.Object.Type, c.query.Permission = objectType, name
-			if err := errors.Join(c.checks(rng), c.objects(rng), c.subjects(rng), c.batches(rng), c.subsets(rng), c.explanations(rng)); err != nil {
+			if err := c.checks(rng); err != nil {
 				return err
+			}
+			// Every strategy gets the checks and the lookups, and one gets the rest too.
+			strategies := strategies(rng)
+			chosen := rng.IntN(len(strategies))
+			for i, s := range strategies {
+				c.view = v.With(s)
+				err := errors.Join(c.checksAgain(), c.objects(rng), c.subjects(rng))
+				if i == chosen {
+					err = errors.Join(err, c.batches(rng), c.subsets(rng), c.explanations(rng))
+				}
+				if c.view = v; err != nil {
+					return fmt.Errorf("with the strategy %+v: %w", s, err)
+				}
 			}
 		}
 	}
+	c.view = v.With(anyOf(rng, strategies(rng)))
 	return c.holdings(rng)
+}
+
+// strategies returns each way of evaluating: by sizes, only from the objects, only from the
+// subject, and with budgets that these few tuples exhaust midway.
+func strategies(rng *rand.Rand) []index.Strategy {
+	return []index.Strategy{{}, {Lean: -62, Window: 1}, {Lean: 24, Window: 2}, {Lean: 1 + rng.IntN(5), Window: 1}}
 }
 
 func idsOf(objectType string) (ids []string) {

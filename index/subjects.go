@@ -10,21 +10,22 @@ import (
 // Subjects yields the subjects of a type, or with Subject.Relation its usersets,
 // that are not denied on the query's object. If a wildcard grants access, it
 // comes first, and those whom tuples name follow. Order and errors are as for
-// [View.Objects], but an answer that depends on a failing caveat fails it at once.
+// [View.Objects], but an answer that depends on a failing caveat may fail it sooner.
 func (v View) Subjects(ctx context.Context, q Query, from Position) iter.Seq2[Match, error] {
 	return lookup(func(yield func(Match, error) bool) error {
-		a, err := v.audience(ctx, &q)
-		if err != nil {
-			return err
-		}
-		if a.Possible.Everyone && from == (Position{}) {
-			if m, err := a.wildcard(); err != nil || !yield(m, nil) {
+		for a, err := range v.audiences(ctx, &q, from.place().object) {
+			if err != nil {
 				return err
 			}
-		}
-		for id := range a.Sure.In.Or(a.Possible.In).From(from.place().object) {
-			if m, err := a.member(id); err != nil || !yield(m, nil) {
-				return err
+			if a.Possible.Everyone && from == (Position{}) {
+				if m, err := a.wildcard(); err != nil || !yield(m, nil) {
+					return err
+				}
+			}
+			for id := range a.Sure.In.Or(a.Possible.In).From(from.place().object) {
+				if m, err := a.member(id); err != nil || !yield(m, nil) {
+					return err
+				}
 			}
 		}
 		return nil
@@ -32,14 +33,19 @@ func (v View) Subjects(ctx context.Context, q Query, from Position) iter.Seq2[Ma
 }
 
 // CountSubjects counts what Subjects yields, apart from the wildcard.
-func (v View) CountSubjects(ctx context.Context, q Query) (Count, error) {
-	a, err := v.audience(ctx, &q)
-	named := a.Sure.In.Or(a.Possible.In)
-	allowed := a.Sure.Among(named).Len()
-	return Count{allowed, named.Len() - allowed}, err
+func (v View) CountSubjects(ctx context.Context, q Query) (count Count, _ error) {
+	for a, err := range v.audiences(ctx, &q, 0) {
+		if err != nil {
+			return Count{}, err
+		}
+		named := a.Sure.In.Or(a.Possible.In)
+		allowed := a.Sure.Among(named).Len()
+		count.Allowed, count.Conditional = count.Allowed+allowed, count.Conditional+named.Len()-allowed
+	}
+	return count, nil
 }
 
-// An audience is a lookup of subjects, with its answer.
+// An audience is a lookup of subjects, with its answer for a window of them.
 type audience struct {
 	*asking
 	eval.Answer[eval.Audience]
@@ -47,21 +53,26 @@ type audience struct {
 	lacks  *eval.Lacks
 }
 
-func (v View) audience(ctx context.Context, q *Query) (audience, error) {
-	a, err := v.ask(q)
-	if err != nil {
-		return audience{}, err
-	}
-	object, e := a.object(q.Object.ID)
-	if e != nil {
-		return audience{}, e
-	}
-	object = a.settleID(object, q.Object.ID)
-	found, err := a.Subjects(ctx, a.node, object)
-	if err := outcome(a.reader, err); err != nil {
-		return audience{}, err
-	}
-	return audience{a, found, q.Object.ID, a.Lacks(a.node, object)}, nil
+// audiences yields the windows from a subject on. If there is a wildcard, there is only one.
+func (v View) audiences(ctx context.Context, q *Query, first uint32) iter.Seq2[audience, error] {
+	return lookup(func(yield func(audience, error) bool) error {
+		a, err := v.ask(q)
+		if err != nil {
+			return err
+		}
+		object, e := a.object(q.Object.ID)
+		if e != nil {
+			return e
+		}
+		roll := a.Subjects(ctx, a.node, a.settleID(object, q.Object.ID))
+		for found := (audience{asking: a, origin: q.Object.ID, lacks: roll.Lacks()}); first < eval.End; {
+			found.Answer, first, err = roll.From(first)
+			if err := outcome(a.reader, err); err != nil || !yield(found, nil) {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // member returns the answer of one subject.

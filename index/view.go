@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rosette-index/rosette/bitmap"
+	"github.com/rosette-index/rosette/index/internal/eval"
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
 
@@ -17,6 +18,9 @@ type View struct {
 	now     time.Time
 	history time.Duration
 	trial   *trial
+
+	meter    *Meter
+	strategy eval.Strategy // set only by tests
 }
 
 var noState = &state{}

@@ -7,221 +7,227 @@ import (
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
 
-// An ascent walks from a subject towards objects. With the subject fixed, a
-// node is one set of objects, and the schema's operators are those of sets.
+// An ascent works out sets of objects for one subject. With the subject fixed, a node
+// is one such set, and the schema's operators are those of sets.
+//
+// A node can be solved whole, up from the subject, at a price that follows from all that
+// the subject holds. Or it can be solved among some objects, from just what those lead
+// to. Neither price is known beforehand, so before each step from the objects, the whole
+// is attempted with a budget of what that step and the earlier ones cost. An attempt
+// that fails is not made again with less than twice the budget. So a node costs a small
+// multiple of its cheaper side, and each node chooses for itself.
 type ascent struct {
 	*Query
-	solved map[componentKey][]bitmap.Set // by Node.Index
-	images map[hopKey]bitmap.Set         // whole, for the windows after the one that asked
+	solutions map[solutionKey]*solution
+	guesses   int // rises whenever a blind walk meets what it cannot judge
 }
 
-type hopKey struct {
-	hop  *plan.Hop
-	mode mode
-}
-
-type componentKey struct {
+type solutionKey struct {
 	component *plan.Component
 	mode      mode
-	window    Window
 }
 
-// held returns the objects on which the subject holds a node: those in the window,
-// and perhaps others.
-func (a *ascent) held(n *plan.Node, m mode, w Window) bitmap.Set {
-	c := n.Component
-	if c.Cyclic || n.Closure != nil { // an object then depends on others of its node
-		w = Whole
-	}
-	key := componentKey{c, m, w}
-	switch {
-	case a.solved[key] != nil:
-	case c.Negative:
-		a.alternate(c, m)
-	default:
-		a.solved[key] = a.fixpoint(c, m, w, nil)
-	}
-	return a.solved[key][n.Index]
+// A solution is what is known of a component's nodes in one mode, by Node.Index.
+type solution struct {
+	held    []bitmap.Set
+	whole   bool
+	asked   []bitmap.Set // unless it is whole, the objects of which held is true
+	guessed bool         // it is of a blind walk, and another mode's may differ
+
+	needs int // the least budget worth attempting the whole with
+	rent  int // what solving it among objects has cost so far
 }
 
-// alternate tightens the two bounds of a component that negates itself.
-func (a *ascent) alternate(c *plan.Component, m mode) {
-	a.assumed |= upperBound
+func (a *ascent) solution(c *plan.Component, m mode) *solution {
+	key := solutionKey{c, m}
+	s := a.solutions[key]
+	if s == nil {
+		if a.solutions == nil {
+			a.solutions = map[solutionKey]*solution{}
+		}
+		s = new(solution)
+		a.solutions[key] = s
+	}
+	return s
+}
+
+func (a *ascent) read(s *solution, n *plan.Node) bitmap.Set {
+	if s.guessed {
+		a.guesses++
+	}
+	if s.held == nil { // after a shortage
+		return bitmap.Set{}
+	}
+	return s.held[n.Index]
+}
+
+// all returns the objects on which the subject holds a node.
+func (a *ascent) all(n *plan.Node, m mode) bitmap.Set {
+	s := a.solution(n.Component, m)
+	if !s.whole && a.Sets.expect(s.needs) {
+		start, room := a.Sets.spent, a.Sets.room()
+		if a.solve(n.Component, m, nil); a.Sets.short() {
+			s.needs = max(2*room, a.Sets.wanted-start)
+		}
+	}
+	return a.read(s, n)
+}
+
+// tryAll is all, unless that would cost more than some other work.
+func (a *ascent) tryAll(n *plan.Node, m mode, price int) (objects bitmap.Set, ok bool) {
+	s := a.solution(n.Component, m)
+	budget := a.Strategy.budget(price + s.rent)
+	if !s.whole && (budget < s.needs || !a.Sets.attempt(budget, func() { a.all(n, m) })) {
+		return bitmap.Set{}, false
+	}
+	return a.read(s, n), true
+}
+
+// among returns those of some objects on which the subject holds a node.
+func (a *ascent) among(n *plan.Node, m mode, objects bitmap.Set) bitmap.Set {
+	if objects.IsEmpty() || a.stopped() {
+		return bitmap.Set{}
+	}
+	s, fresh := a.solution(n.Component, m), objects
+	if s.asked != nil {
+		fresh = objects.AndNot(s.asked[n.Index])
+	}
+	if !s.whole && !fresh.IsEmpty() {
+		start := a.Sets.useful()
+		if scope := a.region(n, m, fresh); scope != nil {
+			a.solve(n.Component, m, scope)
+		}
+		s.rent += a.Sets.useful() - start
+	}
+	return a.read(s, n).And(objects)
+}
+
+// solve works out a component, within a scope or else whole, and remembers it.
+func (a *ascent) solve(c *plan.Component, m mode, scope []bitmap.Set) {
+	guesses := a.guesses
+	keep := func(m mode, held []bitmap.Set) {
+		if !a.Sets.short() {
+			a.solution(c, m).add(held, scope, a.guesses != guesses)
+		}
+	}
+	if !c.Negative {
+		keep(m, a.fixpoint(c, m, scope, nil))
+		return
+	}
+	// It negates itself, so its two bounds are tightened in turn.
+	if m&blind != 0 {
+		a.guesses++
+	} else {
+		a.assumed |= upperBound
+	}
 	if m&upperBound != 0 {
 		m = m.opposite()
 	}
-	lower := make([]bitmap.Set, len(c.Nodes))
-	for {
-		upper := a.fixpoint(c, m.opposite(), Whole, lower)
-		next := a.fixpoint(c, m, Whole, upper)
+	for lower := make([]bitmap.Set, len(c.Nodes)); ; {
+		upper := a.fixpoint(c, m.opposite(), scope, lower)
+		next := a.fixpoint(c, m, scope, upper)
 		if slices.EqualFunc(next, lower, bitmap.Set.Equal) || a.stopped() {
-			a.solved[componentKey{c, m, Whole}], a.solved[componentKey{c, m.opposite(), Whole}] = lower, upper
+			keep(m, lower)
+			keep(m.opposite(), upper)
 			return
 		}
 		lower = next
 	}
 }
 
-// A climb grows the sets of one component's nodes until they are stable. Each
-// round follows only the objects that the last one found.
-type climb struct {
-	*ascent
-	component *plan.Component
-	mode      mode
-	window    Window
-	sets      []bitmap.Set
-	opposite  []bitmap.Set // what exclusions inside the component subtract
-	followed  map[*plan.Hop]bitmap.Set
-	grew      bool
-}
-
-func (a *ascent) fixpoint(component *plan.Component, m mode, w Window, opposite []bitmap.Set) []bitmap.Set {
-	c := climb{
-		ascent: a, component: component, mode: m, window: w, opposite: opposite,
-		sets: make([]bitmap.Set, len(component.Nodes)), followed: map[*plan.Hop]bitmap.Set{},
-	}
-	for _, n := range component.Nodes {
-		c.grow(n, c.granted(n))
-	}
-	for again := true; again && !c.stopped(); again = c.grew && component.Cyclic {
-		c.grew = false
-		for _, n := range component.Nodes {
-			c.grow(n, c.step(n))
-		}
-	}
-	return c.sets
-}
-
-func (c *climb) read(n *plan.Node, m mode, w Window) bitmap.Set {
+func (s *solution) add(held, scope []bitmap.Set, guessed bool) {
 	switch {
-	case n.Component != c.component:
-		return c.held(n, m, w)
-	case m == c.mode:
-		return c.sets[n.Index]
-	}
-	return c.opposite[n.Index]
-}
-
-// grow adds objects to a node, and adds all that lead to them in its closure.
-func (c *climb) grow(n *plan.Node, objects bitmap.Set) {
-	fresh := c.window.clip(objects).AndNot(c.sets[n.Index])
-	if fresh.IsEmpty() {
-		return
-	}
-	c.grew = true
-	c.sets[n.Index] = c.sets[n.Index].Or(fresh)
-	if n.Closure == nil {
-		return
-	}
-	// What leads to a stop that is in the sets is there too, or is about to be.
-	t := c.tour(reverse(n.Closure), n.Member, fresh)
-	t.skips = func(p place) bool { return c.sets[n.Closure.Members[p.member].Index].Contains(p.id) }
-	t.finish()
-	for _, member := range n.Closure.Members {
-		c.sets[member.Index] = c.sets[member.Index].Or(t.all(member.Member))
-	}
-}
-
-// granted returns the objects on which a node's own terms name the subject.
-func (c *climb) granted(n *plan.Node) bitmap.Set {
-	var objects bitmap.Union
-	if c.isSubject(n) {
-		objects.Add(c.Subject.ID)
-	}
-	for _, f := range n.Direct {
-		if id, ok := c.names(f); ok {
-			objects.Or(c.Sets.Get(f.Plain.Reverse, id))
-			if f.HasGuarded {
-				objects.Or(c.guardedObjects(f, bitmap.Of(id), c.mode, c.window))
-			}
-		}
-	}
-	return objects.Set()
-}
-
-// step returns objects on which a node follows from the other nodes as they
-// stand. It may leave out those that it has returned before.
-func (c *climb) step(n *plan.Node) bitmap.Set {
-	switch n.Kind {
-	case plan.Union:
-		objects := c.follow(n)
-		for _, g := range n.Gates {
-			objects = objects.Or(c.read(g, c.mode, c.window))
-		}
-		return objects
-	case plan.All:
-		var objects bitmap.Union
-		for object := range c.window.clip(c.follow(n)).All() {
-			if !c.stopped() && c.holdsAll(n, object) {
-				objects.Add(object)
-			}
-		}
-		return objects.Set()
+	case s.whole:
+	case scope == nil:
+		s.held, s.asked, s.whole, s.guessed = held, nil, true, guessed
+	case s.asked == nil:
+		s.held, s.asked, s.guessed = held, slices.Clone(scope), guessed
 	default:
-		return c.combine(n)
+		for i := range held {
+			s.held[i], s.asked[i] = s.held[i].Or(held[i]), s.asked[i].Or(scope[i])
+		}
+		s.guessed = s.guessed || guessed
 	}
 }
 
-// follow goes backwards along a node's hops, from the targets that are new.
-func (c *climb) follow(n *plan.Node) bitmap.Set {
-	var objects bitmap.Union
-	for i := range n.Hops {
-		hop := &n.Hops[i]
-		plain := hop.Form.HasPlain && !hop.Closed
-		if hop.Target == nil || !plain && !hop.Form.HasGuarded {
+// region returns, by Node.Index, all in a node's component that some objects lead to,
+// whatever the guards say. It returns nil if on the way the whole becomes the cheaper.
+func (a *ascent) region(n *plan.Node, m mode, objects bitmap.Set) []bitmap.Set {
+	c, start := n.Component, a.Sets.useful()
+	bought := func(ahead int) bool {
+		_, ok := a.tryAll(n, m, a.Sets.useful()-start+ahead)
+		return ok
+	}
+	if !c.Recursive() {
+		if bought(priceOfReading(objects)) {
+			return nil
+		}
+		return []bitmap.Set{objects}
+	}
+	var frontiers frontiers
+	frontiers = frontiers.advance(n, objects)
+	size := 0
+	for f, ok := frontiers.take(); ok && !a.stopped(); f, ok = frontiers.take() {
+		if size += f.fresh.Len(); bought(size * priceOfNested) {
+			return nil
+		}
+		frontiers = a.lead(frontiers, f.node, f.fresh)
+		if f.node.Closure == nil {
 			continue
 		}
-		targets := c.read(hop.Target, c.mode, Whole)
-		fresh := targets.AndNot(c.followed[hop])
-		c.followed[hop] = targets
-		if plain {
-			objects.Or(c.back(hop, fresh))
+		t := a.tour(forward(f.node.Closure), f.node.Member, f.fresh)
+		for ; !t.done(); t.step(nil) {
+			if bought(t.cost * priceOfNested) {
+				return nil
+			}
 		}
-		if hop.Form.HasGuarded {
-			objects.Or(c.guardedObjects(hop.Form, fresh, c.mode, c.window))
+		for _, member := range f.node.Closure.Members {
+			reached := t.all(member.Member)
+			if size += reached.Len(); bought(size * priceOfNested) {
+				return nil
+			}
+			frontiers = a.lead(frontiers.pass(member, reached), member, reached)
 		}
 	}
-	return objects.Set()
+	scope := make([]bitmap.Set, len(c.Nodes))
+	for _, f := range frontiers {
+		scope[f.node.Index] = f.seen
+	}
+	return scope
 }
 
-// back returns the objects whose plain tuples of a hop lead to targets.
-func (c *climb) back(hop *plan.Hop, targets bitmap.Set) bitmap.Set {
-	key, w := hopKey{hop, c.mode}, c.window
-	if whole, ok := c.images[key]; ok && w != Whole {
-		return whole
-	} else if objects, ok := w.scan(c.Sets, hop.Form.Plain.Forward, targets); ok {
-		return objects
-	}
-	objects := c.Sets.Image(hop.Form.Plain.Reverse, targets)
-	if w != Whole {
-		c.images[key] = objects
-	}
-	return objects
-}
-
-// holdsAll decides an .all on an object that has at least one tuple for it.
-func (c *climb) holdsAll(n *plan.Node, object uint32) bool {
+// lead queues what a node on some objects depends on in its own component, apart from
+// what its closure stands for.
+func (a *ascent) lead(frontiers frontiers, n *plan.Node, objects bitmap.Set) frontiers {
 	for _, hop := range n.Hops {
-		subjects, ok := c.required(hop, object, c.mode)
-		if !ok || !subjects.IsEmpty() && !subjects.AndNot(c.read(hop.Target, c.mode, Whole)).IsEmpty() {
-			return false
+		if hop.Target != nil && hop.Target.Component == n.Component {
+			frontiers = frontiers.advance(hop.Target, a.targets(hop, objects))
 		}
 	}
-	return true
+	for _, nodes := range [...][]*plan.Node{n.Gates, n.Operands} {
+		for _, other := range nodes {
+			if other.Component == n.Component {
+				frontiers = frontiers.advance(other, objects)
+			}
+		}
+	}
+	return frontiers
 }
 
-func (c *climb) combine(n *plan.Node) bitmap.Set {
-	objects := c.read(n.Operands[0], c.mode, c.window)
-	for _, operand := range n.Operands[1:] {
-		switch {
-		case objects.IsEmpty():
-			return objects
-		case n.Kind == plan.Exclusion:
-			c.partial = true
-			objects = objects.AndNot(c.read(operand, c.mode.opposite(), c.window))
-		default:
-			objects = objects.And(c.read(operand, c.mode, c.window))
+// cheapest solves whole whichever of some nodes is the cheapest, and returns its objects.
+func (a *ascent) cheapest(nodes []*plan.Node, m mode) bitmap.Set {
+	for budget := 64 * priceOfRead; len(nodes) > 1 && budget < a.Sets.room() && !a.stopped(); budget *= 4 {
+		for _, n := range nodes {
+			if s := a.solution(n.Component, m); s.whole || s.needs <= budget && a.Sets.attempt(budget, func() { a.all(n, m) }) {
+				return a.read(s, n)
+			}
 		}
 	}
-	return objects
+	// What room is left goes to each in turn.
+	for i, n := range nodes[1:] {
+		if a.Sets.attempt(a.Sets.room()/(len(nodes)-i), func() { a.all(n, m) }) {
+			return a.all(n, m)
+		}
+	}
+	return a.all(nodes[0], m)
 }

@@ -22,7 +22,7 @@ func (q *Query) Audiences(ctx context.Context) *Audiences {
 	return &Audiences{Query: q, known: map[gateKey]Audience{}}
 }
 
-// Audience is [Query.Subjects], but leaves failing caveats to [Audiences.Failure].
+// Audience is a whole [Roll], but leaves failing caveats to [Audiences.Failure].
 func (s *Audiences) Audience(n *plan.Node, object uint32) (Answer[Audience], error) {
 	return answer(s.Query, func(m mode) Audience { return s.find(gateKey{n, object, m}) }, Audience.same)
 }
@@ -79,19 +79,19 @@ func Rise(from, to Answer[Audience]) Audience {
 
 // Affected returns, by node, all the objects whose audiences can differ once some
 // have other tuples. Those are given by the Guards space of the tuples' form.
-func Affected(ctx context.Context, p *plan.Plan, sets Sets, changed map[bitmap.Space]bitmap.Set) (map[*plan.Node]bitmap.Set, error) {
+func Affected(ctx context.Context, p *plan.Plan, sets *bitmap.Reader, changed map[bitmap.Space]bitmap.Set) (map[*plan.Node]bitmap.Set, error) {
 	type dependent struct {
 		node *plan.Node
 		form *plan.Form // nil if it is on the same object
 	}
 	dependents := map[*plan.Node][]dependent{}
-	var frontiers []frontier
+	var frontiers frontiers
 	for _, n := range p.Nodes {
 		for _, f := range n.Direct {
-			frontiers = advance(frontiers, n, changed[f.Guards])
+			frontiers = frontiers.advance(n, changed[f.Guards])
 		}
 		for _, hop := range n.Hops {
-			frontiers = advance(frontiers, n, changed[hop.Form.Guards])
+			frontiers = frontiers.advance(n, changed[hop.Form.Guards])
 			dependents[hop.Target] = append(dependents[hop.Target], dependent{n, hop.Form})
 		}
 		for _, nodes := range [][]*plan.Node{n.Gates, n.Operands} {
@@ -113,7 +113,7 @@ func Affected(ctx context.Context, p *plan.Plan, sets Sets, changed map[bitmap.S
 				if d.form != nil {
 					objects = sets.Image(d.form.Plain.Reverse, f.fresh).Or(sets.Image(d.form.Guarded.Reverse, f.fresh))
 				}
-				frontiers, busy = advance(frontiers, d.node, objects), true
+				frontiers, busy = frontiers.advance(d.node, objects), true
 			}
 		}
 	}

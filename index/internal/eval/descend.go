@@ -12,6 +12,9 @@ import (
 func (q *Query) Check(ctx context.Context, n *plan.Node, object uint32) (Answer[bool], error) {
 	q.ctx = ctx
 	d := descent{Query: q, checking: true}
+	if q.Memory != nil {
+		d.side = q.Memory.lend(q)
+	}
 	objects := bitmap.Of(object)
 	a, err := answer(q,
 		func(m mode) bool { return d.search(n, objects, m).Everyone },
@@ -22,28 +25,14 @@ func (q *Query) Check(ctx context.Context, n *plan.Node, object uint32) (Answer[
 	return a, err
 }
 
-// Subjects finds who holds a node on an object, among subjects of the same
-// shape as the query's. It fails as Check would for any one of them.
-func (q *Query) Subjects(ctx context.Context, n *plan.Node, object uint32) (Answer[Audience], error) {
-	q.ctx = ctx
-	d := descent{Query: q}
-	objects := bitmap.Of(object)
-	a, err := answer(q, func(m mode) Audience { return d.search(n, objects, m) }, Audience.same)
-	if err == nil {
-		err = q.failureAmong(unsettled(a), vertex{n, object})
-	}
-	if err != nil {
-		return Answer[Audience]{}, err
-	}
-	return a, nil
-}
-
 // A descent walks from objects towards subjects.
 type descent struct {
 	*Query
 	// checking narrows the world to the query's subject, so that an audience
 	// is either everyone or empty.
 	checking bool
+	window   *window // unless it is checking, the subjects that matter
+	side     *ascent // the subject's; nil until it is needed
 
 	gates   int // how many have been evaluated
 	settled map[gateKey]Audience
@@ -77,24 +66,12 @@ type search struct {
 	found audienceUnion
 }
 
-// A frontier is the objects on which a search has reached one node.
-type frontier struct {
-	node        *plan.Node
-	seen, fresh bitmap.Set // fresh is the part of seen that is yet to be visited
-}
-
 func (d *descent) search(n *plan.Node, objects bitmap.Set, m mode) Audience {
 	s := search{descent: d, mode: m}
 	var buffer [4]frontier
-	frontiers := append(buffer[:0], frontier{n, objects, objects})
-	for i := 0; i < len(frontiers) && !s.done(); {
-		f := frontiers[i]
-		if f.fresh.IsEmpty() {
-			i++
-			continue
-		}
-		frontiers[i].fresh = bitmap.Set{}
-		frontiers, i = s.jump(f.node, f.fresh, frontiers), 0
+	ahead := frontiers(buffer[:0]).advance(n, objects)
+	for f, ok := ahead.take(); ok && !s.done(); f, ok = ahead.take() {
+		ahead = s.jump(f.node, f.fresh, ahead)
 	}
 	return s.found.audience()
 }
@@ -102,36 +79,43 @@ func (d *descent) search(n *plan.Node, objects bitmap.Set, m mode) Audience {
 func (s *search) done() bool { return s.checking && s.found.everyone || s.stopped() }
 
 // jump visits a node on objects, and on all that its closure leads to.
-func (s *search) jump(n *plan.Node, objects bitmap.Set, frontiers []frontier) []frontier {
-	frontiers = s.visit(n, objects, frontiers)
+func (s *search) jump(n *plan.Node, objects bitmap.Set, ahead frontiers) frontiers {
+	ahead = s.visit(n, objects, ahead)
 	if n.Closure == nil {
-		return frontiers
+		return ahead
+	} else if s.side != nil && !n.Terminal {
+		objects = s.narrow(n, objects, 0)
 	}
 	for _, member := range n.Closure.Members {
-		if s.done() {
+		if s.done() || objects.IsEmpty() {
 			break
 		}
 		if s.checking && !member.Terminal {
-			frontiers = s.visitRows(n, objects, member, frontiers)
+			ahead = s.visitRows(n, objects, member, ahead)
 		} else if reached := s.reached(n, objects, member, true); !reached.IsEmpty() {
-			frontiers = s.visit(member, reached, frontiers)
+			ahead = s.visit(member, reached, ahead)
 		}
 	}
-	return frontiers
+	return ahead
 }
 
 // visitRows visits what objects reach of a member. Joining a few small rows would take
 // longer than visiting each, and a check may end before the last.
-func (s *search) visitRows(n *plan.Node, objects bitmap.Set, member *plan.Node, frontiers []frontier) []frontier {
+func (s *search) visitRows(n *plan.Node, objects bitmap.Set, member *plan.Node, ahead frontiers) frontiers {
 	t := s.tour(forward(n.Closure), n.Member, objects)
-	t.finish()
+	for ; !t.done(); t.step(nil) {
+		if r, ok := s.reach(member, t.cost*2*priceOfRead); ok {
+			met := s.between(t.rows, reverse(n.Closure), t.start, places{member.Member, r.objects}, r.exact)
+			return s.visit(member, met, ahead)
+		}
+	}
 	var buffer [mostParts]bitmap.Set
 	for _, part := range t.appendParts(buffer[:0], member.Member) {
-		if frontiers = s.visit(member, part, frontiers); s.done() {
+		if ahead = s.visit(member, part, ahead); s.done() {
 			break
 		}
 	}
-	return frontiers
+	return ahead
 }
 
 // reached returns what objects reach of a member of their node's closure, or as much
@@ -163,11 +147,11 @@ func (d *descent) meet(n *plan.Node, objects bitmap.Set, member *plan.Node, anyW
 			}
 		}
 	}
-	return d.between(n.Closure, places{n.Member, objects}, places{member.Member, u.Set()}, anyWillDo)
+	return d.between(forward(n.Closure), reverse(n.Closure), places{n.Member, objects}, places{member.Member, u.Set()}, anyWillDo)
 }
 
 // visit evaluates a union's terms on objects, and queues where its hops lead.
-func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) []frontier {
+func (s *search) visit(n *plan.Node, objects bitmap.Set, ahead frontiers) frontiers {
 	if s.isSubject(n) {
 		if !s.checking {
 			s.found.in.Or(objects)
@@ -180,15 +164,22 @@ func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) [
 			s.visitDirect(f, id, objects)
 		}
 	}
+	if s.checking && !n.Terminal && !s.done() {
+		objects = s.narrow(n, objects, priceOfVisit(n, objects))
+	}
 	for _, hop := range n.Hops {
 		if hop.Form.HasPlain && !hop.Closed && !s.done() {
-			frontiers = s.hop(frontiers, n, hop.Target, s.Sets.Image(hop.Form.Plain.Forward, objects))
+			ahead = s.hop(ahead, n, hop.Target, s.Sets.Image(hop.Form.Plain.Forward, objects))
 		}
 		if hop.Form.HasGuarded && !s.done() {
-			frontiers = s.hop(frontiers, n, hop.Target, s.guardedSubjects(hop.Form, objects, s.mode))
+			ahead = s.hop(ahead, n, hop.Target, s.crossGuarded(hop, objects))
 		}
 	}
 	for _, g := range n.Gates {
+		if operand, objects := s.distribute(g, objects, s.mode); operand != nil {
+			ahead = s.hop(ahead, n, operand, objects)
+			continue
+		}
 		for object := range objects.All() {
 			if s.done() {
 				break
@@ -196,25 +187,51 @@ func (s *search) visit(n *plan.Node, objects bitmap.Set, frontiers []frontier) [
 			s.found.add(s.gate(gateKey{g, object, s.mode}))
 		}
 	}
-	return frontiers
+	return ahead
+}
+
+// crossGuarded returns where the guarded tuples of a hop that pass lead to.
+func (s *search) crossGuarded(hop plan.Hop, objects bitmap.Set) bitmap.Set {
+	f := hop.Form
+	targets := s.Sets.Image(f.Guarded.Forward, objects)
+	if targets.IsEmpty() {
+		return targets
+	}
+	r, ok := s.reach(hop.Target, priceOfJudging(f, targets.Len()))
+	if ok {
+		targets = targets.And(r.objects)
+	}
+	if !ok || !r.exact {
+		return s.passing(f, objects, targets, s.mode)
+	}
+	for object, target := range s.guardedTuples(f, objects, targets) {
+		if s.judge(f, object, target).passes(s.mode) {
+			s.found.add(everyone)
+			break
+		}
+	}
+	return bitmap.Set{}
 }
 
 // hop goes on from one node to another, on some objects.
-func (s *search) hop(frontiers []frontier, from, to *plan.Node, objects bitmap.Set) []frontier {
+func (s *search) hop(ahead frontiers, from, to *plan.Node, objects bitmap.Set) frontiers {
+	if s.checking && s.side != nil && !objects.IsEmpty() {
+		objects = s.narrow(to, objects, 0)
+	}
 	if s.recall == nil || from.Component == to.Component {
-		return advance(frontiers, to, objects)
+		return ahead.advance(to, objects)
 	}
 	for object := range objects.All() {
 		s.found.add(s.recall(gateKey{to, object, s.mode}))
 	}
-	return frontiers
+	return ahead
 }
 
 func (s *search) visitDirect(f *plan.Form, subject uint32, objects bitmap.Set) {
 	if !s.checking && !f.Wildcard {
 		s.found.in.Or(s.Sets.Image(f.Plain.Forward, objects))
 		if f.HasGuarded {
-			s.found.in.Or(s.guardedSubjects(f, objects, s.mode))
+			s.found.in.Or(s.passing(f, objects, s.window.admit(s.Sets.Image(f.Guarded.Forward, objects)), s.mode))
 		}
 		return
 	}
@@ -231,19 +248,4 @@ func (s *search) visitDirect(f *plan.Form, subject uint32, objects bitmap.Set) {
 			}
 		}
 	}
-}
-
-// advance adds objects to a node's frontier.
-func advance(frontiers []frontier, n *plan.Node, objects bitmap.Set) []frontier {
-	if objects.IsEmpty() {
-		return frontiers
-	}
-	for i := range frontiers {
-		if f := &frontiers[i]; f.node == n {
-			objects = objects.AndNot(f.seen)
-			f.seen, f.fresh = f.seen.Or(objects), f.fresh.Or(objects)
-			return frontiers
-		}
-	}
-	return append(frontiers, frontier{n, objects, objects})
 }

@@ -29,7 +29,7 @@ func (d *descent) gate(k gateKey) Audience {
 	// Remembering keeps shared paths from multiplying the work. A typical
 	// check has too few gates to repay a map.
 	const few = 16
-	if d.gates++; d.gates > few {
+	if d.gates++; d.gates > few || !d.checking {
 		d.settle(k, a)
 	}
 	return a
@@ -44,6 +44,7 @@ func (d *descent) settle(k gateKey, a Audience) {
 
 // combine applies a gate's operator to its operands.
 func (d *descent) combine(k gateKey) Audience {
+	d.Sets.pay(priceOfGate)
 	if k.gate.Kind == plan.All {
 		return d.combineAll(k)
 	}

@@ -3,6 +3,7 @@ package eval
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"strings"
 	"time"
 
@@ -38,7 +39,7 @@ func (q *Query) judge(f *plan.Form, object, subject uint32) ruling {
 	if q.stopped() {
 		return ruling{verdict: isFalse}
 	}
-	g, err := guard.Decode(q.Sets.Value(f.Guards, object, subject))
+	g, err := guard.Decode(q.Sets.guard(f.Guards, object, subject))
 	switch {
 	case err != nil:
 		q.fail(err)
@@ -55,7 +56,9 @@ func (q *Query) judge(f *plan.Form, object, subject uint32) ruling {
 	g.Expires = time.Time{}
 	r, ok := q.rulings[g]
 	if !ok {
-		if q.rulings == nil {
+		if !q.Sets.pay(priceOfCaveat) {
+			return ruling{verdict: isFalse}
+		} else if q.rulings == nil {
 			q.rulings = map[guard.Guard]ruling{}
 		}
 		r = q.judgeCaveat(g)
@@ -115,38 +118,45 @@ func (q *Query) lack(missing []string) *cause {
 	return q.lacks[key]
 }
 
-// guardedSubjects returns the subjects of the objects' guarded tuples that pass.
-func (q *Query) guardedSubjects(f *plan.Form, objects bitmap.Set, m mode) bitmap.Set {
-	var subjects bitmap.Union
-	for object := range q.Sets.Holders(f.Guarded.Forward, objects).All() {
-		for subject := range q.Sets.Get(f.Guarded.Forward, object).All() {
-			if q.judge(f, object, subject).passes(m) {
-				subjects.Add(subject)
+// guardedTuples yields the guarded tuples of a form that join some objects to some
+// subjects. It reads from the end that has fewer.
+func (q *Query) guardedTuples(f *plan.Form, objects, subjects bitmap.Set) iter.Seq2[uint32, uint32] {
+	return func(yield func(object, subject uint32) bool) {
+		space, near, far, swapped := f.Guarded.Forward, objects, subjects, false
+		if priceOfReading(subjects) < q.Strategy.budget(priceOfReading(objects)) {
+			space, near, far, swapped = f.Guarded.Reverse, subjects, objects, true
+		}
+		if far.IsEmpty() || !q.Sets.payToRead(space, near) {
+			return
+		}
+		for one, others := range q.Sets.Reader.Each(space, near) {
+			for other := range others.And(far).All() {
+				if q.stopped() || swapped && !yield(other, one) || !swapped && !yield(one, other) {
+					return
+				}
 			}
 		}
 	}
-	return subjects.Set()
 }
 
-// guardedObjects is the mirror image of guardedSubjects, within a window.
-func (q *Query) guardedObjects(f *plan.Form, subjects bitmap.Set, m mode, w Window) bitmap.Set {
-	var objects bitmap.Union
-	for subject := range q.Sets.Holders(f.Guarded.Reverse, subjects).All() {
-		for object := range w.clip(q.Sets.Get(f.Guarded.Reverse, subject)).All() {
-			if q.judge(f, object, subject).passes(m) {
-				objects.Add(object)
-			}
+// passing returns those of some subjects to which one of the objects has a guarded tuple that passes.
+func (q *Query) passing(f *plan.Form, objects, subjects bitmap.Set, m mode) bitmap.Set {
+	var passing bitmap.Union
+	for object, subject := range q.guardedTuples(f, objects, subjects) {
+		if q.judge(f, object, subject).passes(m) {
+			passing.Add(subject)
 		}
 	}
-	return objects.Set()
+	return passing.Set()
 }
 
 // required returns the subjects that an .all needs of an object's tuples of one
-// hop. It reports false if one of those tuples rules the .all out.
+// hop. It reports false if one of those tuples rules the .all out. A blind walk
+// takes the guarded ones to have expired.
 func (q *Query) required(hop plan.Hop, object uint32, m mode) (bitmap.Set, bool) {
 	var subjects bitmap.Union
 	subjects.Or(q.Sets.Get(hop.Form.Plain.Forward, object))
-	if hop.Form.HasGuarded {
+	if hop.Form.HasGuarded && m&blind == 0 {
 		for subject := range q.Sets.Get(hop.Form.Guarded.Forward, object).All() {
 			if v := q.judge(hop.Form, object, subject); v.passes(m) {
 				subjects.Add(subject)

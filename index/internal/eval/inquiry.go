@@ -114,7 +114,7 @@ func (i *Inquiry) links(v vertex) []link {
 	links := i.directLinks(nil, n, object)
 	for _, hop := range n.Hops {
 		if hop.Form.HasPlain {
-			if targets := i.Sets.Get(hop.Form.Plain.Forward, v.object); targets.Len() > many && isLast(hop.Target) {
+			if targets := i.worthLinking(hop, hop.Form.Plain, v.object); targets.Len() > many && isLast(hop.Target) {
 				links = i.lastLinks(links, hop.Target, targets)
 			} else {
 				for target := range targets.All() {
@@ -123,7 +123,7 @@ func (i *Inquiry) links(v vertex) []link {
 			}
 		}
 		if hop.Form.HasGuarded {
-			for target := range i.Sets.Get(hop.Form.Guarded.Forward, v.object).All() {
+			for target := range i.worthLinking(hop, hop.Form.Guarded, v.object).All() {
 				links = append(links, link{ruling: i.judge(hop.Form, v.object, target), to: vertex{hop.Target, target}})
 			}
 		}
@@ -132,6 +132,15 @@ func (i *Inquiry) links(v vertex) []link {
 		links = append(links, link{ruling: unguarded, to: vertex{g, v.object}})
 	}
 	return links
+}
+
+// worthLinking returns the targets of an object's edges, or just those that the subject could hold.
+func (i *Inquiry) worthLinking(hop plan.Hop, edges plan.Edges, object uint32) bitmap.Set {
+	targets := i.Sets.Get(edges.Forward, object)
+	if r, ok := i.reach(hop.Target, targets.Len()*priceOfGate); ok {
+		return targets.And(r.objects)
+	}
+	return targets
 }
 
 // isLast reports whether a union leads to nothing that its closure does not cover.
@@ -190,14 +199,12 @@ func (i *Inquiry) subjectsByRuling(f *plan.Form, objects bitmap.Set) map[ruling]
 		return nil
 	}
 	subjects := map[ruling]*bitmap.Union{}
-	for object := range i.Sets.Holders(f.Guarded.Forward, objects).All() {
-		for subject := range i.Sets.Get(f.Guarded.Forward, object).All() {
-			r := i.judge(f, object, subject)
-			if subjects[r] == nil {
-				subjects[r] = new(bitmap.Union)
-			}
-			subjects[r].Add(subject)
+	for object, subject := range i.guardedTuples(f, objects, i.Sets.Image(f.Guarded.Forward, objects)) {
+		r := i.judge(f, object, subject)
+		if subjects[r] == nil {
+			subjects[r] = new(bitmap.Union)
 		}
+		subjects[r].Add(subject)
 	}
 	return subjects
 }

@@ -65,10 +65,8 @@ type Lacks struct {
 	lacking []Audience // by name; nil until it is needed
 }
 
-// Lacks is for use after [Query.Subjects], with the same arguments.
-func (q *Query) Lacks(n *plan.Node, object uint32) *Lacks {
-	return &Lacks{query: q, root: vertex{n, object}}
-}
+// Lacks is for the subjects that the roll has found.
+func (r *Roll) Lacks() *Lacks { return &Lacks{query: r.query, root: r.root} }
 
 // Missing returns, in order, the parameters that a conditional subject lacks.
 func (l *Lacks) Missing(subject uint32) (missing []string, _ error) {

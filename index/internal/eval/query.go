@@ -7,6 +7,15 @@
 // subject and finds the objects on which it holds a node. Both cross plain
 // nesting by a closure, from stop to stop (stops.go), and step through the rest.
 //
+// # Meeting in the middle
+//
+// Either end may be huge: an object under thousands of role bindings, or a subject
+// who sees everything. So all reads are priced (cost.go), and before a walk from the
+// objects takes a dear step, it attempts the same node from the subject's end with
+// that price as its budget. A check then looks only at what both ends lead to
+// (narrow.go). A lookup goes a window of ids at a time, so that a page pays for little
+// more than its own results (listing.go, roll.go).
+//
 // # Modes
 //
 // Answers have three values, but each walk is Boolean. It runs in a mode that
@@ -27,6 +36,9 @@
 // an upper bound are tightened in turn until they stop moving. The choice of
 // bound is the mode's third assumption. If it changes the answer, then there
 // is no answer, and the query fails with [ErrParadox].
+//
+// A blind walk reads no guard at all. It takes them all to pass, or on the right
+// side of an exclusion to fail, and so finds all that any other mode could.
 package eval
 
 import (
@@ -35,21 +47,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/guard"
 	"github.com/rosette-index/rosette/index/internal/plan"
 )
-
-// Sets is all that evaluation reads. The methods are [bitmap.Reader]'s, and as
-// there, the caller must check for a failure before it believes an answer.
-type Sets interface {
-	Get(space bitmap.Space, id uint32) bitmap.Set
-	Image(space bitmap.Space, ids bitmap.Set) bitmap.Set
-	Holders(space bitmap.Space, ids bitmap.Set) bitmap.Set
-	Preimage(space bitmap.Space, first, end uint32, targets bitmap.Set) bitmap.Set
-	Meeting(space bitmap.Space, ids, targets bitmap.Set) bitmap.Set
-	Value(space bitmap.Space, id, sub uint32) string
-}
 
 // ErrParadox means that an answer depends on its own negation.
 var ErrParadox = errors.New("the answer depends on a cycle of tuples that passes through the right side of an exclusion")
@@ -78,6 +78,9 @@ type Query struct {
 	Context map[string]any
 	Subject Subject
 
+	Memory   *Memory // optional
+	Strategy Strategy
+
 	// Expires is when the first tuple that was relied on does, if any does.
 	Expires time.Time
 
@@ -101,8 +104,10 @@ const (
 	caveatsHold  mode = 1 << iota // those that lack context
 	failuresHold                  // those that cannot be evaluated
 	upperBound
+	blind // every guard counts as one that lacks context, unread
 
 	unknownsHold = caveatsHold | failuresHold
+	hopeful      = blind | unknownsHold | upperBound
 )
 
 func (m mode) opposite() mode { return m ^ (unknownsHold | upperBound) }
@@ -158,7 +163,7 @@ func (q *Query) stopped() bool {
 	if q.steps++; q.steps%64 == 0 {
 		q.fail(q.ctx.Err())
 	}
-	return q.err != nil
+	return q.err != nil || q.Sets.short()
 }
 
 // isSubject reports whether a union is held on an object by the subject that

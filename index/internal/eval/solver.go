@@ -91,7 +91,7 @@ func (d *descent) round(m mode) bool {
 		u := heap.Pop(&s.queue).(*unknown)
 		s.current, u.queued = u, false
 		a, estimate := d.combine(gateKey{u.gate, u.object, m}), u.bound(m)
-		if !a.same(*estimate) || !a.In.Equal(estimate.In) {
+		if now, before := d.window.clip(a), d.window.clip(*estimate); !now.same(before) || !now.In.Equal(before.In) {
 			*estimate = a
 			for reader := range u.readers {
 				s.enqueue(reader)
@@ -99,7 +99,7 @@ func (d *descent) round(m mode) bool {
 		}
 	}
 	for i, u := range s.all {
-		if i >= len(before) || !u.bound(m).same(before[i]) {
+		if i >= len(before) || !d.window.clip(*u.bound(m)).same(d.window.clip(before[i])) {
 			return true
 		}
 	}

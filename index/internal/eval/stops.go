@@ -33,7 +33,7 @@ func (q *Query) tour(r rows, member int, ids bitmap.Set) tour {
 	return tour{query: q, rows: r, start: places{member, ids}, cost: ids.Len()}
 }
 
-func (t *tour) done() bool { return t.started && len(t.pending) == 0 || t.query.err != nil }
+func (t *tour) done() bool { return t.started && len(t.pending) == 0 || t.query.err != nil || t.query.Sets.short() }
 
 // step reads the rows of the start, or of one set of stops. If it comes to one that is
 // sought, it ends there, and the tour cannot go on.
@@ -95,14 +95,16 @@ const mostParts = 32
 // stored, and then the rest together.
 func (t *tour) appendParts(parts []bitmap.Set, member int) []bitmap.Set {
 	const smallRow = 256
-	sets := t.query.Sets
+	sets := &t.query.Sets
 	parts = append(parts, sets.Image(t.plain[t.start.member][member], t.start.ids))
 	var rest bitmap.Union
 	for _, p := range t.stops.list {
 		if int(p.member) == member {
 			rest.Add(p.id)
 		}
-		if row := sets.Get(t.plain[p.member][member], p.id); len(parts) < mostParts-1 && row.Len() <= smallRow {
+		if row := sets.Get(t.plain[p.member][member], p.id); !sets.pay(priceOfJoining(row)) {
+			return nil
+		} else if len(parts) < mostParts-1 && row.Len() <= smallRow {
 			parts = append(parts, row)
 		} else {
 			rest.Or(row)
@@ -114,7 +116,7 @@ func (t *tour) appendParts(parts []bitmap.Set, member int) []bitmap.Set {
 // among returns those of some objects that a finished tour's start leads to. It reads
 // either the rows of all that the tour has been to, or the objects' opposite rows.
 func (t *tour) among(goal places, opposite rows) bitmap.Set {
-	sets := t.query.Sets
+	sets := &t.query.Sets
 	var u bitmap.Union
 	if goal.ids.Len() < t.start.ids.Len()+len(t.stops.list) {
 		for id := range goal.ids.All() {
@@ -138,7 +140,7 @@ func (t *tour) among(goal places, opposite rows) bitmap.Set {
 
 // isIn reports whether an object's row has the tour's start, or one of its stops.
 func (t *tour) isIn(r rows, member int, id uint32) bool {
-	sets := t.query.Sets
+	sets := &t.query.Sets
 	if sets.Get(r.plain[member][t.start.member], id).Intersects(t.start.ids) {
 		return true
 	}
@@ -151,16 +153,16 @@ func (t *tour) isIn(r rows, member int, id uint32) bool {
 	return false
 }
 
-// between returns the objects of to that those of from lead to in a closure. It sets
+// between returns the objects of to that those of from lead to, by some rows. It sets
 // out from both ends, always from the one that has cost less, until either has seen
 // all its stops. So a wide or a deep side costs nothing if the other is not.
 //
 // If any one of the objects will do, it may return them all on finding that one is reached.
-func (q *Query) between(c *plan.Closure, from, to places, anyWillDo bool) bitmap.Set {
+func (q *Query) between(onward, opposite rows, from, to places, anyWillDo bool) bitmap.Set {
 	if to.ids.IsEmpty() {
 		return to.ids
 	}
-	down, up := q.tour(forward(c), from.member, from.ids), q.tour(reverse(c), to.member, to.ids)
+	down, up := q.tour(onward, from.member, from.ids), q.tour(opposite, to.member, to.ids)
 	anyWillDo = anyWillDo || to.ids.Len() == 1
 	for !down.done() && !up.done() {
 		cheaper, other := &down, &up
@@ -186,7 +188,7 @@ func (q *Query) between(c *plan.Closure, from, to places, anyWillDo bool) bitmap
 	}
 	// Some of the objects are reached. To learn which, keep to the stops that lead there.
 	useful := up.stops
-	down = q.tour(forward(c), from.member, from.ids)
+	down = q.tour(onward, from.member, from.ids)
 	down.skips = func(p place) bool {
 		return !useful.has(p) && (int(p.member) != to.member || !to.ids.Contains(p.id))
 	}

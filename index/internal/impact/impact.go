@@ -106,7 +106,7 @@ func (c *Comparison) question(typeName, permission string, affected map[*plan.No
 func (q *Question) Ask(ctx context.Context, each func(object uint32, answers Answers)) (err error) {
 	var finders [2]*eval.Audiences
 	for i, side := range q.sides {
-		query := eval.Query{Plan: side.Plan, Sets: side.Reader, Now: side.Now}
+		query := eval.Query{Plan: side.Plan, Sets: eval.Sets{Reader: side.Reader}, Now: side.Now}
 		if query.Subject.Type = side.Plan.Types[q.SubjectType]; query.Subject.Type != nil && q.nodes[i] != nil {
 			finders[i] = query.Audiences(ctx)
 		}

@@ -120,12 +120,13 @@ func (c *compiler) addForms(d *schema.Definition) {
 				f.Subject.Personal = f.Subject.Personal || a.Relation == ""
 				c.catalog.placeForm(f)
 				forms[shape], t.Relations[r.Name] = f, append(t.Relations[r.Name], f)
-				c.plan.Forms = append(c.plan.Forms, f)
+				t.Forms, c.plan.Forms = append(t.Forms, f), append(c.plan.Forms, f)
 			}
 			f.Allowed = append(f.Allowed, a)
 			guarded := a.Caveat != "" || a.Expiration
 			f.HasGuarded = f.HasGuarded || guarded
 			f.HasPlain = f.HasPlain || !guarded
+			f.HasCaveats = f.HasCaveats || a.Caveat != ""
 		}
 	}
 }

@@ -35,6 +35,7 @@ type Type struct {
 	Names       bitmap.Space       // the dictionary of its objects
 	Nodes       map[string]*Node   // by relation or permission
 	Relations   map[string][]*Form // the forms of each relation
+	Forms       []*Form            // of all its relations
 	Permissions []string           // in the schema's order
 	// Personal is set if its objects can be subjects themselves, and so may be people.
 	Personal bool
@@ -56,6 +57,7 @@ type Form struct {
 
 	Allowed              []schema.Allowed
 	HasPlain, HasGuarded bool // whether the schema allows such tuples
+	HasCaveats           bool
 	Closed               bool // whether any closure follows its plain tuples
 	// Privileged has the effects of its relation on what is marked so. A change
 	// that widens access by one of them needs approval.
@@ -122,6 +124,9 @@ type Node struct {
 	Gates    []*Node
 
 	Operands []*Node // always unions
+	// Decisive is the one operand, if there is such, without which the gate would be
+	// impersonal. It is never on the right side of an exclusion.
+	Decisive *Node
 
 	// A union that is inside a recursion is one of a closure's Members.
 	Closure *Closure
@@ -131,7 +136,22 @@ type Node struct {
 	Terminal bool
 
 	Component *Component
-	Index     int // in Component.Nodes
+	Index     int   // in Component.Nodes
+	Uses      []Use // by nodes of its component, except on the right side of an exclusion
+}
+
+// Positive returns the operands of a gate that a subject must hold. They come first.
+func (n *Node) Positive() []*Node {
+	if n.Kind == Exclusion {
+		return n.Operands[:1]
+	}
+	return n.Operands
+}
+
+// A Use is a node that follows from another: by one of its hops, or on the same object.
+type Use struct {
+	Node *Node
+	Hop  *Hop
 }
 
 // A Hop leads from an object, along its tuples of one form, to a node on each
@@ -150,7 +170,13 @@ type Component struct {
 	Cyclic bool
 	// Negative is set if they do so through the right side of an exclusion.
 	Negative bool
+	// impersonal is set if only wildcards grant them, so that every subject of a type
+	// holds them alike.
+	impersonal bool
 }
+
+// Recursive reports whether its nodes on one object can depend on its nodes on others.
+func (c *Component) Recursive() bool { return c.Cyclic || c.Nodes[0].Closure != nil }
 
 // A Closure is the transitive closure of a graph whose vertices are pairs of a
 // member and an object, and whose edges are the plain tuples of its Steps. A

@@ -101,6 +101,37 @@ func (c *compiler) findComponents() (deepest int) {
 			}
 		}
 		deepest = max(deepest, depths[component])
+		component.findUses()
+		component.findDecisive()
 	}
 	return deepest
+}
+
+func (c *Component) findUses() {
+	for _, n := range c.Nodes {
+		for _, used := range slices.Concat(n.Gates, n.Positive()) {
+			if used.Component == c {
+				used.Uses = append(used.Uses, Use{Node: n})
+			}
+		}
+		for i, hop := range n.Hops {
+			if hop.Target != nil && hop.Target.Component == c && (!hop.Closed || hop.Form.HasGuarded) {
+				hop.Target.Uses = append(hop.Target.Uses, Use{n, &n.Hops[i]})
+			}
+		}
+	}
+}
+
+// findDecisive needs the components that c depends on to be done.
+func (c *Component) findDecisive() {
+	personal := func(n *Node) bool { return n.Component == c || !n.Component.impersonal }
+	c.impersonal = !slices.ContainsFunc(c.Nodes, func(n *Node) bool {
+		return n.Self || slices.ContainsFunc(n.Direct, func(f *Form) bool { return !f.Wildcard }) ||
+			slices.ContainsFunc(n.Dependencies(), func(other *Node) bool { return other.Component != c && personal(other) })
+	})
+	for _, n := range c.Nodes {
+		if i := slices.IndexFunc(n.Positive(), personal); i >= 0 && !slices.ContainsFunc(n.Operands[i+1:], personal) {
+			n.Decisive = n.Operands[i]
+		}
+	}
 }

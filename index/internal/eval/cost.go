@@ -1,0 +1,177 @@
+package eval
+
+import (
+	"math"
+
+	"github.com/rosette-index/rosette/bitmap"
+)
+
+// The prices of work, in units of about four nanoseconds. They only decide from which
+// end something is worked out, so a wrong one can cost time but never an answer.
+const (
+	priceOfID     = 2    // joining one id to a set
+	priceOfRead   = 16   // a set that lies far from the last one read
+	priceOfGuard  = 64   // reading a tuple's guard
+	priceOfGate   = 256  // a gate on one object
+	priceOfCaveat = 1024 // evaluating one
+
+	priceOfNested   = 4 * priceOfRead   // solving a recursion on one more object
+	priceOfAncestry = 4 * priceOfNested // solving it on one object and all that it leads to
+)
+
+// priceOfReading is that of the sets of some ids. Neighbours share their pages.
+func priceOfReading(ids bitmap.Set) int {
+	const pageSize = 64
+	least, greatest := ids.Bounds()
+	n := ids.Len()
+	return n + (priceOfRead-1)*min(n, int(greatest/pageSize-least/pageSize)+1)
+}
+
+// priceOfJoining is that of a union or an intersection with a set. A large one is
+// worked on a word at a time.
+func priceOfJoining(s bitmap.Set) int {
+	const large = 128
+	if n := s.Len(); n <= large {
+		return priceOfID * n
+	}
+	return priceOfID*large + s.Bytes()/8
+}
+
+// A Tally counts what was read, by space.
+type Tally struct {
+	Sets, Guards map[bitmap.Space]int
+}
+
+// Sets is all that evaluation reads, with an account of what that has cost. As with a
+// [bitmap.Reader], the caller must check for a failure before it believes an answer.
+//
+// Work that may turn out too dear runs as an attempt, under a limit. Once an attempt is
+// short, what it reads and returns is incomplete, and none of that may be remembered.
+type Sets struct {
+	Reader *bitmap.Reader
+	Tally  *Tally // optional
+
+	spent  int
+	wasted int // of spent, on attempts that failed
+	limit  int // on spent; zero outside of attempts
+	wanted int // what spent would have come to, once an attempt is short
+}
+
+func (s *Sets) short() bool { return s.wanted != 0 }
+
+// useful returns what was spent on work that was finished.
+func (s *Sets) useful() int { return s.spent - s.wasted }
+
+// room returns what may still be spent.
+func (s *Sets) room() int {
+	if s.limit == 0 {
+		return math.MaxInt / 8
+	}
+	return s.limit - s.spent
+}
+
+// expect makes the attempt short now, if it would be after so much more work.
+func (s *Sets) expect(price int) bool {
+	if !s.short() && price > s.room() {
+		s.wanted = s.spent + price
+	}
+	return !s.short()
+}
+
+// pay reports whether some work may be done, and if so charges for it.
+func (s *Sets) pay(price int) bool {
+	if s.expect(price) {
+		s.spent += price
+	}
+	return !s.short()
+}
+
+// attempt reports whether some work was finished within a budget.
+func (s *Sets) attempt(budget int, work func()) bool {
+	if s.short() || budget <= 0 {
+		return false
+	}
+	limit, useful := s.limit, s.useful()
+	s.limit = s.spent + min(budget, s.room())
+	work()
+	finished := !s.short()
+	if s.limit, s.wanted = limit, 0; !finished {
+		s.wasted = s.spent - useful
+	}
+	return finished
+}
+
+func (s *Sets) count(space bitmap.Space, n int) {
+	if s.Tally != nil && n > 0 {
+		s.Tally.Sets[space] += n
+	}
+}
+
+// payToRead pays for the sets of some ids.
+func (s *Sets) payToRead(space bitmap.Space, ids bitmap.Set) bool {
+	if ids.IsEmpty() || !s.pay(priceOfReading(ids)) {
+		return false
+	}
+	s.count(space, ids.Len())
+	return true
+}
+
+// Get returns one set.
+func (s *Sets) Get(space bitmap.Space, id uint32) bitmap.Set {
+	s.pay(priceOfRead)
+	s.count(space, 1)
+	return s.Reader.Get(space, id)
+}
+
+// Image returns the union of the sets of some ids.
+func (s *Sets) Image(space bitmap.Space, ids bitmap.Set) bitmap.Set {
+	if !s.payToRead(space, ids) {
+		return bitmap.Set{}
+	}
+	var u bitmap.Union
+	joining := ids.Len() > 1
+	for _, set := range s.Reader.Each(space, ids) {
+		if joining && !s.pay(priceOfJoining(set)) {
+			return bitmap.Set{}
+		}
+		u.Or(set)
+	}
+	return u.Set()
+}
+
+// Meeting returns those of some ids whose sets meet targets.
+func (s *Sets) Meeting(space bitmap.Space, ids, targets bitmap.Set) bitmap.Set {
+	if targets.IsEmpty() || !s.payToRead(space, ids) {
+		return bitmap.Set{}
+	}
+	const worthScanning = 64
+	if least, greatest := ids.Bounds(); greatest-least >= worthScanning && int(greatest-least) < 2*ids.Len() {
+		return s.Reader.Preimage(space, least, greatest+1, targets).And(ids)
+	}
+	return s.Reader.Meeting(space, ids, targets)
+}
+
+// guard returns the stored guard of a tuple.
+func (s *Sets) guard(space bitmap.Space, object, subject uint32) string {
+	if s.pay(priceOfGuard); s.Tally != nil {
+		s.Tally.Guards[space]++
+	}
+	return s.Reader.Value(space, object, subject)
+}
+
+// A Strategy overrides the prices, so that tests can take each way on small data. The
+// zero value leaves them alone.
+type Strategy struct {
+	// Lean multiplies by a power of two what the subject's side is allowed to cost.
+	Lean int
+	// Window, if set, is the size of a lookup's first window.
+	Window int
+}
+
+// budget returns what the subject's side may cost, in place of some work on the object's.
+func (s Strategy) budget(price int) int {
+	if s.Lean < 0 {
+		return price >> -s.Lean
+	}
+	return min(price, math.MaxInt32) << s.Lean
+}
