@@ -18,17 +18,24 @@ import (
 func main() {
 	child.Main()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	o, err := parseOptions(os.Args[1:])
-	if err == nil && len(o.sweep) > 0 {
-		err = sweep(ctx, o, os.Stdout, os.Stderr)
-	} else if err == nil && o.workload == allShapes {
-		err = survey(ctx, o, os.Stdout, os.Stderr)
-	} else if err == nil {
-		_, err = run(ctx, o, os.Stdout, os.Stderr)
-	}
+	err := command(ctx, os.Args[1:])
 	stop()
 	if err != nil && !errors.Is(err, pflag.ErrHelp) {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
+}
+
+func command(ctx context.Context, args []string) error {
+	o, err := parseOptions(args)
+	switch {
+	case err != nil:
+		return err
+	case len(o.sweep) > 0:
+		return sweep(ctx, o, os.Stdout, os.Stderr)
+	case o.workload == allShapes:
+		return survey(ctx, o, os.Stdout, os.Stderr)
+	}
+	_, err = run(ctx, o, os.Stdout, os.Stderr)
+	return err
 }

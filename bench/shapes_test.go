@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -8,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -74,14 +76,17 @@ type book struct {
 }
 
 func (b book) Page(_ context.Context, _ target.Question, size int, cursor string, each func(string)) (string, error) {
-	from := len(cursor) * size
+	from, err := strconv.Atoi(cmp.Or(cursor, "0"))
+	if err != nil {
+		return "", err
+	}
 	for _, id := range b.ids[from:min(from+size, len(b.ids))] {
 		each(id)
 	}
 	if from+size >= len(b.ids) {
 		return "", nil
 	}
-	return cursor + ".", nil
+	return strconv.Itoa(from + size), nil
 }
 
 func TestPagesMustMakeUpTheList(t *testing.T) {

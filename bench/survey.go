@@ -42,10 +42,12 @@ var comparisons = []report.Comparison{
 // survey makes one run for each shape, and compares them.
 func survey(ctx context.Context, o *options, out, log io.Writer) error {
 	s := report.Survey{Shapes: shape.Names, Columns: columns, Comparisons: comparisons}
-	for i, name := range slices.Concat(shape.Names, shape.Variants) {
+	for _, name := range slices.Concat(shape.Names, shape.Variants) {
 		step := *o
-		step.workload, step.scenarios, step.out, step.replace = name, surveyed(o, name), filepath.Join(o.out, name), i > 0
-		if name == shape.Cyclic { // SpiceDB follows a cycle until its limit of depth, and fails
+		step.workload, step.scenarios, step.out = name, surveyed(o, name), filepath.Join(o.out, name)
+		step.replace = len(s.Reports) > 0 // the first run refuses a target that has data
+		// SpiceDB follows a cycle until its limit of depth, and fails.
+		if name == shape.Cyclic {
 			step.targets = slices.DeleteFunc(slices.Clone(o.targets), func(text string) bool { return strings.HasPrefix(text, target.SpiceDB) })
 		}
 		if len(step.scenarios) == 0 || len(step.targets) == 0 {
