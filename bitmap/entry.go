@@ -11,7 +11,7 @@ type cacheKey struct {
 	owner uint32 // one opening of one namespace
 	space Space
 	id    uint32 // or the number of a page
-	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue; kindExtent
+	kind  uint32 // kindSet: a page; kindChunk: a whole large set; kindNames; kindValue; kindExtent; kindKept
 	sub   uint64 // a value's sub, a large set's version, an old page's revision
 }
 

@@ -46,6 +46,10 @@ func TestSetOperationsAgreeWithMaps(t *testing.T) {
 		if s.Intersects(u) != (len(both) > 0) || s.Equal(u) != maps.Equal(a, b) || !s.And(u).Equal(Of(both...)) {
 			t.Fatalf("Intersects or Equal is wrong about %v and %v", a, b)
 		}
+		if least, greatest := s.Bounds(); len(a) > 0 && (least != a.sorted()[0] || greatest != a.sorted()[len(a)-1]) {
+			t.Fatalf("the bounds of %v are %d and %d", a, least, greatest)
+		}
+		wantSet(t, "Span", s.And(Span(100, chunkSize)), slices.DeleteFunc(a.sorted(), func(id uint32) bool { return id < 100 || id >= chunkSize }))
 		wantSet(t, "From", Of(slices.Collect(s.From(chunkSize))...),
 			slices.DeleteFunc(a.sorted(), func(id uint32) bool { return id < chunkSize }))
 

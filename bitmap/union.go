@@ -50,6 +50,13 @@ func (u *Union) Set() Set {
 func (u *Union) spill(s Set) {
 	if s.many != nil {
 		u.large = append(u.large, s.many)
+		return
+	}
+	if need := len(u.loose) + len(s.few); need > cap(u.loose) { // append grows too slowly for many tiny sets
+		u.loose = append(make([]uint32, 0, max(16, need, min(4*cap(u.loose), 2*cap(u.loose)+4096))), u.loose...)
+	}
+	if len(s.few) == 1 {
+		u.loose = append(u.loose, s.few[0])
 	} else {
 		u.loose = append(u.loose, s.few...)
 	}

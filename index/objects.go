@@ -29,6 +29,9 @@ func (v View) objects(ctx context.Context, q Query, from Position, wantMissing b
 		if err != nil {
 			return err
 		}
+		if from != (Position{}) {
+			v.resume(&q, l.granted)
+		}
 		for w := range l.granted.Windows(from.place().object, false) {
 			answer, err := l.among(w)
 			if err != nil {
@@ -50,8 +53,11 @@ func (v View) objects(ctx context.Context, q Query, from Position, wantMissing b
 						m.Missing, err = l.missing(id)
 					}
 				}
-				if err := outcome(l.reader, err); err != nil || !yield(m, nil) {
+				if err := outcome(l.reader, err); err != nil {
 					return err
+				} else if !yield(m, nil) {
+					v.pause(&q, l.granted)
+					return nil
 				}
 			}
 		}

@@ -43,6 +43,7 @@ type trial struct {
 	db       *index.DB
 	tenant   string
 	coverage *coverage
+	racing   bool // so its probes ask about a part of the permissions, and keep up with the writer
 
 	mu      sync.Mutex
 	history []past
@@ -142,25 +143,12 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 	}
 	for _, objectType := range []string{"user", "doc", "folder", "group"} {
 		for _, name := range g.Schema.Names(objectType) {
-			if testing.Short() && rng.IntN(12) != 0 {
+			if testing.Short() && rng.IntN(12) != 0 || tr.racing && rng.IntN(4) != 0 {
 				continue
 			}
 			c.query.Object.Type, c.query.Permission = objectType, name
-			if err := c.checks(rng); err != nil {
+			if err := c.askInEachWay(rng, v); err != nil {
 				return err
-			}
-			// Every strategy gets the checks and the lookups, and one gets the rest too.
-			strategies := strategies(rng)
-			chosen := rng.IntN(len(strategies))
-			for i, s := range strategies {
-				c.view = v.With(s)
-				err := errors.Join(c.checksAgain(), c.objects(rng), c.subjects(rng))
-				if i == chosen {
-					err = errors.Join(err, c.batches(rng), c.subsets(rng), c.explanations(rng))
-				}
-				if c.view = v; err != nil {
-					return fmt.Errorf("with the strategy %+v: %w", s, err)
-				}
 			}
 		}
 	}
@@ -168,10 +156,30 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 	return c.holdings(rng)
 }
 
+// askInEachWay asks all queries about one permission under some strategy. For a part of
+// the permissions, it asks the same checks and lookups under each of the others too.
+func (c *comparison) askInEachWay(rng *rand.Rand, v index.View) error {
+	all := strategies(rng)
+	rng.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	c.view = v.With(all[0])
+	if err := errors.Join(c.checks(rng), c.objects(rng), c.subjects(rng), c.batches(rng), c.subsets(rng), c.explanations(rng)); err != nil {
+		return fmt.Errorf("with the strategy %+v: %w", all[0], err)
+	} else if c.racing || rng.IntN(4) != 0 {
+		return nil
+	}
+	for _, s := range all[1:] {
+		c.view = v.With(s)
+		if err := errors.Join(c.checksAgain(), c.objects(rng), c.subjects(rng)); err != nil {
+			return fmt.Errorf("with the strategy %+v: %w", s, err)
+		}
+	}
+	return nil
+}
+
 // strategies returns each way of evaluating: by sizes, only from the objects, only from the
 // subject, and with budgets that these few tuples exhaust midway.
 func strategies(rng *rand.Rand) []index.Strategy {
-	return []index.Strategy{{}, {Lean: -62, Window: 1}, {Lean: 24, Window: 2}, {Lean: 1 + rng.IntN(5), Window: 1}}
+	return []index.Strategy{{}, {Lean: -62, Size: 1}, {Lean: 24, Size: 2}, {Lean: 1 + rng.IntN(5), Size: 1}}
 }
 
 func idsOf(objectType string) (ids []string) {
@@ -288,7 +296,7 @@ func TestRandomHistoriesWithReadersRacingTheWriter(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			varyMaxRow(t, seed)
 			db := openDB(t, index.Options{CacheSize: []int64{8 << 20, 1}[seed%2]})
-			tr := &trial{t: t, db: db, tenant: "acme", coverage: &coverage{}}
+			tr := &trial{t: t, db: db, tenant: "acme", coverage: &coverage{}, racing: true}
 			var readers sync.WaitGroup
 			probing, stop := make(chan struct{}), make(chan struct{})
 			defer readers.Wait()

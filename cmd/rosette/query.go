@@ -87,6 +87,16 @@ var obstacleHeadings = map[rosettev1.Obstacle_Kind]string{
 	rosettev1.Obstacle_KIND_MISSING_GRANT:    "no grant on",
 }
 
+func costTable(costs []*rosettev1.Cost) (rows []string) {
+	for _, c := range costs {
+		if rows == nil {
+			rows = []string{"  sets  guards  relation"}
+		}
+		rows = append(rows, fmt.Sprintf("%6d  %6d  %s", c.Sets, c.Guards, c.Relation))
+	}
+	return rows
+}
+
 func explainCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:     "explain OBJECT PERMISSION SUBJECT",
@@ -95,9 +105,10 @@ func explainCommand() *cobra.Command {
 		Example: "  rosette explain doc:readme view user:alice",
 	}
 	given := contextFlag(c)
+	cost := c.Flags().Bool("cost", false, "also print how much of each relation the check reads")
 	return clientCommand(c, func(ctx context.Context, cl *client, args []string) error {
 		r, err := cl.Access.Explain(ctx, &rosettev1.ExplainRequest{
-			Object: args[0], Permission: args[1], Subject: args[2], Context: given.values, Consistency: cl.consistency(),
+			Object: args[0], Permission: args[1], Subject: args[2], Context: given.values, Consistency: cl.consistency(), Cost: *cost,
 		})
 		if err != nil {
 			return err
@@ -119,6 +130,7 @@ func explainCommand() *cobra.Command {
 		if section(obstacleHeadings[rosettev1.Obstacle_KIND_MISSING_GRANT], missing); r.Truncated {
 			lines = append(lines, "  and more")
 		}
+		section("the check reads", costTable(r.Costs))
 		cl.print(r, strings.Join(lines, "\n"))
 		return exit(access)
 	})

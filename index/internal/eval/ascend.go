@@ -32,10 +32,11 @@ type solution struct {
 	held    []bitmap.Set
 	whole   bool
 	asked   []bitmap.Set // unless it is whole, the objects of which held is true
-	guessed bool         // it is of a blind walk, and another mode's may differ
+	guessed bool         // it is of a blind walk that has met a guard, so another mode's may differ
 
-	needs int // the least budget worth attempting the whole with
-	rent  int // what solving it among objects has cost so far
+	rent  int      // what solving it among objects has cost so far
+	needs int      // the least budget worth attempting the whole with
+	begun foothold // of the last such attempt
 }
 
 func (a *ascent) solution(c *plan.Component, m mode) *solution {
@@ -49,6 +50,15 @@ func (a *ascent) solution(c *plan.Component, m mode) *solution {
 		a.solutions[key] = s
 	}
 	return s
+}
+
+// knows reports whether a node has been solved whole. A nil ascent knows nothing.
+func (a *ascent) knows(n *plan.Node, m mode) bool {
+	if a == nil {
+		return false
+	}
+	s := a.solutions[solutionKey{n.Component, m}]
+	return s != nil && s.whole
 }
 
 func (a *ascent) read(s *solution, n *plan.Node) bitmap.Set {
@@ -93,11 +103,11 @@ func (a *ascent) among(n *plan.Node, m mode, objects bitmap.Set) bitmap.Set {
 		fresh = objects.AndNot(s.asked[n.Index])
 	}
 	if !s.whole && !fresh.IsEmpty() {
-		start := a.Sets.useful()
+		start := a.Sets.needed()
 		if scope := a.region(n, m, fresh); scope != nil {
 			a.solve(n.Component, m, scope)
 		}
-		s.rent += a.Sets.useful() - start
+		s.rent += a.Sets.needed() - start
 	}
 	return a.read(s, n).And(objects)
 }
@@ -106,12 +116,19 @@ func (a *ascent) among(n *plan.Node, m mode, objects bitmap.Set) bitmap.Set {
 func (a *ascent) solve(c *plan.Component, m mode, scope []bitmap.Set) {
 	guesses := a.guesses
 	keep := func(m mode, held []bitmap.Set) {
-		if !a.Sets.short() {
-			a.solution(c, m).add(held, scope, a.guesses != guesses)
+		s := a.solution(c, m)
+		if s.guessed = s.guessed || a.guesses != guesses; !a.Sets.short() {
+			s.add(held, scope)
 		}
 	}
 	if !c.Negative {
-		keep(m, a.fixpoint(c, m, scope, nil))
+		from := newFoothold(c)
+		if s := a.solution(c, m); scope == nil && s.begun.held != nil {
+			from = s.begun
+		} else if scope == nil {
+			s.begun = from
+		}
+		keep(m, a.fixpoint(c, m, scope, nil, from))
 		return
 	}
 	// It negates itself, so its two bounds are tightened in turn.
@@ -124,8 +141,8 @@ func (a *ascent) solve(c *plan.Component, m mode, scope []bitmap.Set) {
 		m = m.opposite()
 	}
 	for lower := make([]bitmap.Set, len(c.Nodes)); ; {
-		upper := a.fixpoint(c, m.opposite(), scope, lower)
-		next := a.fixpoint(c, m, scope, upper)
+		upper := a.fixpoint(c, m.opposite(), scope, lower, newFoothold(c))
+		next := a.fixpoint(c, m, scope, upper, newFoothold(c))
 		if slices.EqualFunc(next, lower, bitmap.Set.Equal) || a.stopped() {
 			keep(m, lower)
 			keep(m.opposite(), upper)
@@ -135,88 +152,23 @@ func (a *ascent) solve(c *plan.Component, m mode, scope []bitmap.Set) {
 	}
 }
 
-func (s *solution) add(held, scope []bitmap.Set, guessed bool) {
+func (s *solution) add(held, scope []bitmap.Set) {
 	switch {
 	case s.whole:
 	case scope == nil:
-		s.held, s.asked, s.whole, s.guessed = held, nil, true, guessed
+		s.held, s.asked, s.whole, s.begun = held, nil, true, foothold{}
 	case s.asked == nil:
-		s.held, s.asked, s.guessed = held, slices.Clone(scope), guessed
+		s.held, s.asked = held, slices.Clone(scope)
 	default:
 		for i := range held {
 			s.held[i], s.asked[i] = s.held[i].Or(held[i]), s.asked[i].Or(scope[i])
 		}
-		s.guessed = s.guessed || guessed
 	}
-}
-
-// region returns, by Node.Index, all in a node's component that some objects lead to,
-// whatever the guards say. It returns nil if on the way the whole becomes the cheaper.
-func (a *ascent) region(n *plan.Node, m mode, objects bitmap.Set) []bitmap.Set {
-	c, start := n.Component, a.Sets.useful()
-	bought := func(ahead int) bool {
-		_, ok := a.tryAll(n, m, a.Sets.useful()-start+ahead)
-		return ok
-	}
-	if !c.Recursive() {
-		if bought(priceOfReading(objects)) {
-			return nil
-		}
-		return []bitmap.Set{objects}
-	}
-	var frontiers frontiers
-	frontiers = frontiers.advance(n, objects)
-	size := 0
-	for f, ok := frontiers.take(); ok && !a.stopped(); f, ok = frontiers.take() {
-		if size += f.fresh.Len(); bought(size * priceOfNested) {
-			return nil
-		}
-		frontiers = a.lead(frontiers, f.node, f.fresh)
-		if f.node.Closure == nil {
-			continue
-		}
-		t := a.tour(forward(f.node.Closure), f.node.Member, f.fresh)
-		for ; !t.done(); t.step(nil) {
-			if bought(t.cost * priceOfNested) {
-				return nil
-			}
-		}
-		for _, member := range f.node.Closure.Members {
-			reached := t.all(member.Member)
-			if size += reached.Len(); bought(size * priceOfNested) {
-				return nil
-			}
-			frontiers = a.lead(frontiers.pass(member, reached), member, reached)
-		}
-	}
-	scope := make([]bitmap.Set, len(c.Nodes))
-	for _, f := range frontiers {
-		scope[f.node.Index] = f.seen
-	}
-	return scope
-}
-
-// lead queues what a node on some objects depends on in its own component, apart from
-// what its closure stands for.
-func (a *ascent) lead(frontiers frontiers, n *plan.Node, objects bitmap.Set) frontiers {
-	for _, hop := range n.Hops {
-		if hop.Target != nil && hop.Target.Component == n.Component {
-			frontiers = frontiers.advance(hop.Target, a.targets(hop, objects))
-		}
-	}
-	for _, nodes := range [...][]*plan.Node{n.Gates, n.Operands} {
-		for _, other := range nodes {
-			if other.Component == n.Component {
-				frontiers = frontiers.advance(other, objects)
-			}
-		}
-	}
-	return frontiers
 }
 
 // cheapest solves whole whichever of some nodes is the cheapest, and returns its objects.
 func (a *ascent) cheapest(nodes []*plan.Node, m mode) bitmap.Set {
-	for budget := 64 * priceOfRead; len(nodes) > 1 && budget < a.Sets.room() && !a.stopped(); budget *= 4 {
+	for budget := 128 * priceOfRead; len(nodes) > 1 && budget < a.Sets.room() && !a.stopped(); budget *= 4 {
 		for _, n := range nodes {
 			if s := a.solution(n.Component, m); s.whole || s.needs <= budget && a.Sets.attempt(budget, func() { a.all(n, m) }) {
 				return a.read(s, n)

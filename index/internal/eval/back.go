@@ -62,13 +62,14 @@ func (a *ascent) back(hop plan.Hop, targets bitmap.Set, m mode, within scope) (o
 
 // leadingTo returns the objects that have an edge to one of some targets. It asks the
 // targets for their objects, unless it is cheaper to ask each object for its targets.
-func (q *Query) leadingTo(edges plan.Edges, targets bitmap.Set, within scope) (objects bitmap.Set) {
+func (q *Query) leadingTo(edges plan.Edges, targets bitmap.Set, within scope) bitmap.Set {
 	if within.whole || targets.IsEmpty() {
 		return q.Sets.Image(edges.Reverse, targets)
 	}
-	budget := q.Strategy.budget(priceOfReading(within.objects))
-	if 2*priceOfReading(targets) <= budget && q.Sets.attempt(budget, func() { objects = q.Sets.Image(edges.Reverse, targets) }) {
-		return objects.And(within.objects)
+	if budget := q.Strategy.budget(priceOfReading(within.objects)); 2*priceOfReading(targets) <= budget {
+		if objects, ok := q.Sets.imageWithin(edges.Reverse, targets, budget/2); ok {
+			return objects.And(within.objects)
+		}
 	}
 	return q.Sets.Meeting(edges.Forward, within.objects, targets)
 }

@@ -15,16 +15,25 @@ type climb struct {
 	mode      mode
 	scope     []bitmap.Set // the objects of each node that matter; nil for all
 	opposite  []bitmap.Set // what exclusions inside the component subtract
-
-	held  []bitmap.Set
-	fresh []bitmap.Set // of held, what is yet to be followed
+	foothold
 }
 
-func (a *ascent) fixpoint(component *plan.Component, m mode, scope, opposite []bitmap.Set) []bitmap.Set {
-	c := climb{ascent: a, component: component, mode: m, scope: scope, opposite: opposite, held: make([]bitmap.Set, len(component.Nodes))}
-	if component.Cyclic {
-		c.fresh = make([]bitmap.Set, len(component.Nodes))
+// A foothold is how far a climb has got. Nothing is added to it during a shortage, so one
+// that was cut short can go on from there.
+type foothold struct {
+	held  []bitmap.Set
+	fresh []bitmap.Set // of held, what is yet to be followed; nil unless the component is cyclic
+}
+
+func newFoothold(c *plan.Component) (f foothold) {
+	if f.held = make([]bitmap.Set, len(c.Nodes)); c.Cyclic {
+		f.fresh = make([]bitmap.Set, len(c.Nodes))
 	}
+	return f
+}
+
+func (a *ascent) fixpoint(component *plan.Component, m mode, scope, opposite []bitmap.Set, from foothold) []bitmap.Set {
+	c := climb{a, component, m, scope, opposite, from}
 	for _, n := range component.Nodes {
 		if within := c.within(n); !within.isEmpty() {
 			c.grow(n, c.seeds(n, within))
@@ -33,11 +42,20 @@ func (a *ascent) fixpoint(component *plan.Component, m mode, scope, opposite []b
 	for again := component.Cyclic; again && !c.stopped(); {
 		again = false
 		for _, n := range component.Nodes {
-			if fresh := c.fresh[n.Index]; !fresh.IsEmpty() {
-				c.fresh[n.Index], again = bitmap.Set{}, true
-				for _, use := range n.Uses {
-					c.grow(use.Node, c.follow(use, fresh))
-				}
+			fresh := c.fresh[n.Index]
+			if fresh.IsEmpty() {
+				continue
+			}
+			c.fresh[n.Index], again = bitmap.Set{}, true
+			if part := c.Sets.affordable(fresh); part.Len() < fresh.Len() { // so that every attempt gets further
+				c.fresh[n.Index], fresh = fresh.AndNot(part), part
+			}
+			for _, use := range n.Uses {
+				c.grow(use.Node, c.follow(use, n, fresh))
+			}
+			if c.Sets.short() {
+				c.fresh[n.Index] = c.fresh[n.Index].Or(fresh)
+				break
 			}
 		}
 	}
@@ -66,37 +84,52 @@ func (c *climb) among(n *plan.Node, m mode, objects bitmap.Set) bitmap.Set {
 
 // grow adds objects to a node, and adds all that lead to them in its closure.
 func (c *climb) grow(n *plan.Node, objects bitmap.Set) {
-	fresh := c.add(n, objects)
-	if n.Closure == nil || fresh.IsEmpty() {
+	held := c.held[n.Index]
+	if objects.IsEmpty() || !held.IsEmpty() && !c.Sets.pay(priceOfRead+priceOfJoining(objects)) {
 		return
 	}
-	if c.scope != nil {
-		for _, member := range n.Closure.Members {
-			rest := c.scope[member.Index].AndNot(c.held[member.Index])
-			c.add(member, c.between(reverse(n.Closure), forward(n.Closure), places{n.Member, fresh}, places{member.Member, rest}, false))
+	fresh := objects.AndNot(held)
+	var buffer [2]bitmap.Set
+	above := buffer[:0]
+	if n.Closure != nil && !fresh.IsEmpty() {
+		above = c.appendLeading(above, n, fresh)
+	}
+	if c.Sets.short() {
+		return
+	}
+	c.add(n, fresh)
+	for i, objects := range above {
+		member := n.Closure.Members[i]
+		if c.fresh != nil {
+			objects = objects.AndNot(c.held[member.Index])
 		}
-		return
-	}
-	// What leads to a stop that is held is held too, or is about to be.
-	t := c.tour(reverse(n.Closure), n.Member, fresh)
-	t.skips = func(p place) bool { return c.held[n.Closure.Members[p.member].Index].Contains(p.id) }
-	t.finish()
-	for _, member := range n.Closure.Members {
-		c.add(member, t.all(member.Member))
+		c.add(member, objects)
 	}
 }
 
-// add returns those of the objects that are new.
-func (c *climb) add(n *plan.Node, objects bitmap.Set) bitmap.Set {
-	held := &c.held[n.Index]
-	if objects.IsEmpty() || !held.IsEmpty() && !c.Sets.pay(priceOfRead+priceOfJoining(objects)) {
-		return bitmap.Set{}
-	}
-	fresh := objects.AndNot(*held)
-	if *held = held.Or(fresh); c.fresh != nil {
+func (c *climb) add(n *plan.Node, fresh bitmap.Set) {
+	if c.held[n.Index] = c.held[n.Index].Or(fresh); c.fresh != nil {
 		c.fresh[n.Index] = c.fresh[n.Index].Or(fresh)
 	}
-	return fresh
+}
+
+// appendLeading appends, for each member of a node's closure, objects that lead to some of the node's.
+func (c *climb) appendLeading(sets []bitmap.Set, n *plan.Node, objects bitmap.Set) []bitmap.Set {
+	if c.scope != nil {
+		for _, member := range n.Closure.Members {
+			rest := places{member.Member, c.scope[member.Index].AndNot(c.held[member.Index])}
+			sets = append(sets, c.between(reverse(n.Closure), forward(n.Closure), places{n.Member, objects}, rest, false))
+		}
+		return sets
+	}
+	// What leads to a stop that is held is held too.
+	t := c.tour(reverse(n.Closure), n.Member, objects)
+	t.skips = func(p place) bool { return c.held[n.Closure.Members[p.member].Index].Contains(p.id) }
+	t.finish()
+	for _, member := range n.Closure.Members {
+		sets = append(sets, t.all(member.Member))
+	}
+	return sets
 }
 
 // seeds returns objects on which a node follows from outside of its component.
@@ -106,9 +139,9 @@ func (c *climb) seeds(n *plan.Node, within scope) bitmap.Set {
 		if slices.ContainsFunc(positive, c.inside) {
 			return bitmap.Set{}
 		} else if within.whole {
-			return c.combine(n, c.cheapest(positive, c.mode))
+			return c.combine(n, c.cheapest(positive, c.mode), nil)
 		}
-		return c.combine(n, within.objects)
+		return c.combine(n, within.objects, nil)
 	}
 	var found bitmap.Union
 	add := func(objects bitmap.Set) {
@@ -153,8 +186,10 @@ func (c *climb) heldTargets(hop plan.Hop, within scope) bitmap.Set {
 		return c.all(hop.Target, c.mode)
 	}
 	price := priceOfReading(within.objects)
-	if hop.Target.Component.Recursive() {
-		price += within.objects.Len() * priceOfAncestry
+	if target := hop.Target; target.Component.Cyclic && target.Closure == nil {
+		price += within.objects.Len() * priceOfWalkedAncestry
+	} else if target.Closure != nil {
+		price += within.objects.Len() * priceOfClosedAncestry
 	}
 	if all, ok := c.tryAll(hop.Target, c.mode, price); ok {
 		return all
@@ -163,7 +198,7 @@ func (c *climb) heldTargets(hop plan.Hop, within scope) bitmap.Set {
 }
 
 // follow returns objects on which a node follows, now that one that it uses has more.
-func (c *climb) follow(use plan.Use, fresh bitmap.Set) bitmap.Set {
+func (c *climb) follow(use plan.Use, used *plan.Node, fresh bitmap.Set) bitmap.Set {
 	n, within := use.Node, c.within(use.Node)
 	switch {
 	case use.Hop != nil && n.Kind == plan.All:
@@ -171,16 +206,19 @@ func (c *climb) follow(use plan.Use, fresh bitmap.Set) bitmap.Set {
 	case use.Hop != nil:
 		return c.back(*use.Hop, fresh, c.mode, within)
 	case n.Kind == plan.Union:
-		return within.clip(fresh)
+		return fresh
 	}
-	return c.combine(n, within.clip(fresh))
+	return c.combine(n, fresh, used)
 }
 
-// combine returns those of some objects that an intersection or an exclusion has.
-func (c *climb) combine(n *plan.Node, objects bitmap.Set) bitmap.Set {
+// combine returns those of some objects that an intersection or an exclusion has. They may
+// be known to be one operand's.
+func (c *climb) combine(n *plan.Node, objects bitmap.Set, known *plan.Node) bitmap.Set {
 	positive := n.Positive()
 	for _, operand := range positive {
-		objects = c.among(operand, c.mode, objects)
+		if operand != known {
+			objects = c.among(operand, c.mode, objects)
+		}
 	}
 	for _, operand := range n.Operands[len(positive):] {
 		c.partial = c.partial || !objects.IsEmpty()

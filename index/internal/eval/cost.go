@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/rosette-index/rosette/bitmap"
@@ -9,14 +10,17 @@ import (
 // The prices of work, in units of about four nanoseconds. They only decide from which
 // end something is worked out, so a wrong one can cost time but never an answer.
 const (
-	priceOfID     = 2    // joining one id to a set
+	priceOfID     = 1    // joining one id to a set
+	priceOfTest   = 4    // looking for one id in a set
 	priceOfRead   = 16   // a set that lies far from the last one read
 	priceOfGuard  = 64   // reading a tuple's guard
 	priceOfGate   = 256  // a gate on one object
 	priceOfCaveat = 1024 // evaluating one
 
-	priceOfNested   = 4 * priceOfRead   // solving a recursion on one more object
-	priceOfAncestry = 4 * priceOfNested // solving it on one object and all that it leads to
+	// Solving a recursion on one object, and on all that it leads to. A walk has to be
+	// taken from either end, and is dear, so less is staked on it than on a closure.
+	priceOfClosedAncestry = 16 * priceOfRead
+	priceOfWalkedAncestry = 4 * priceOfRead
 )
 
 // priceOfReading is that of the sets of some ids. Neighbours share their pages.
@@ -52,15 +56,15 @@ type Sets struct {
 	Tally  *Tally // optional
 
 	spent  int
-	wasted int // of spent, on attempts that failed
+	staked int // of spent, on attempts that have ended
 	limit  int // on spent; zero outside of attempts
 	wanted int // what spent would have come to, once an attempt is short
 }
 
 func (s *Sets) short() bool { return s.wanted != 0 }
 
-// useful returns what was spent on work that was finished.
-func (s *Sets) useful() int { return s.spent - s.wasted }
+// needed returns what was spent on work that had to be done.
+func (s *Sets) needed() int { return s.spent - s.staked }
 
 // room returns what may still be spent.
 func (s *Sets) room() int {
@@ -86,18 +90,36 @@ func (s *Sets) pay(price int) bool {
 	return !s.short()
 }
 
+// affordable returns the first of some ids, as many as there is likely to be room to follow.
+func (s *Sets) affordable(ids bitmap.Set) bitmap.Set {
+	const few = 256
+	most := max(s.room()/priceOfRead, few)
+	if ids.Len() <= most {
+		return ids
+	}
+	return firstOf(ids, most)
+}
+
+// firstOf returns the least n of some ids.
+func firstOf(ids bitmap.Set, n int) bitmap.Set {
+	for id := range ids.All() {
+		if n--; n < 0 {
+			return ids.Between(0, id)
+		}
+	}
+	return ids
+}
+
 // attempt reports whether some work was finished within a budget.
 func (s *Sets) attempt(budget int, work func()) bool {
 	if s.short() || budget <= 0 {
 		return false
 	}
-	limit, useful := s.limit, s.useful()
+	limit, needed := s.limit, s.needed()
 	s.limit = s.spent + min(budget, s.room())
 	work()
 	finished := !s.short()
-	if s.limit, s.wanted = limit, 0; !finished {
-		s.wasted = s.spent - useful
-	}
+	s.limit, s.wanted, s.staked = limit, 0, s.spent-needed
 	return finished
 }
 
@@ -125,18 +147,30 @@ func (s *Sets) Get(space bitmap.Space, id uint32) bitmap.Set {
 
 // Image returns the union of the sets of some ids.
 func (s *Sets) Image(space bitmap.Space, ids bitmap.Set) bitmap.Set {
-	if !s.payToRead(space, ids) {
-		return bitmap.Set{}
+	image, _ := s.imageWithin(space, ids, math.MaxInt)
+	return image
+}
+
+// imageWithin is Image, unless joining the sets would cost more than a budget.
+func (s *Sets) imageWithin(space bitmap.Space, ids bitmap.Set, budget int) (_ bitmap.Set, ok bool) {
+	if ids.IsEmpty() {
+		return ids, true
+	} else if id, greatest := ids.Bounds(); id == greatest {
+		return s.Get(space, id), true
+	} else if !s.payToRead(space, ids) {
+		return bitmap.Set{}, false
 	}
 	var u bitmap.Union
-	joining := ids.Len() > 1
+	price, most := 0, min(budget, s.room())
 	for _, set := range s.Reader.Each(space, ids) {
-		if joining && !s.pay(priceOfJoining(set)) {
-			return bitmap.Set{}
+		if price += priceOfJoining(set); price > most {
+			s.pay(min(price, budget))
+			return bitmap.Set{}, false
 		}
 		u.Or(set)
 	}
-	return u.Set()
+	s.pay(price)
+	return u.Set(), true
 }
 
 // Meeting returns those of some ids whose sets meet targets.
@@ -164,9 +198,11 @@ func (s *Sets) guard(space bitmap.Space, object, subject uint32) string {
 type Strategy struct {
 	// Lean multiplies by a power of two what the subject's side is allowed to cost.
 	Lean int
-	// Window, if set, is the size of a lookup's first window.
-	Window int
+	// Size, if set, stands for that of a lookup's first window, and of a shallow recursion.
+	Size int
 }
+
+func (s Strategy) size(usual int) int { return cmp.Or(s.Size, usual) }
 
 // budget returns what the subject's side may cost, in place of some work on the object's.
 func (s Strategy) budget(price int) int {

@@ -35,6 +35,7 @@ type descent struct {
 	side     *ascent // the subject's; nil until it is needed
 
 	gates   int // how many have been evaluated
+	depth   int // how many are being evaluated
 	settled map[gateKey]Audience
 	solver  *solver // the innermost one running
 
@@ -204,19 +205,16 @@ func (s *search) crossGuarded(hop plan.Hop, objects bitmap.Set) bitmap.Set {
 	if !ok || !r.exact {
 		return s.passing(f, objects, targets, s.mode)
 	}
-	for object, target := range s.guardedTuples(f, objects, targets) {
-		if s.judge(f, object, target).passes(s.mode) {
-			s.found.add(everyone)
-			break
-		}
+	if s.anyPasses(f, objects, targets, s.mode) {
+		s.found.add(everyone)
 	}
 	return bitmap.Set{}
 }
 
 // hop goes on from one node to another, on some objects.
 func (s *search) hop(ahead frontiers, from, to *plan.Node, objects bitmap.Set) frontiers {
-	if s.checking && s.side != nil && !objects.IsEmpty() {
-		objects = s.narrow(to, objects, 0)
+	if s.checking && !to.Terminal && !objects.IsEmpty() {
+		objects = s.narrow(to, objects, priceOfReading(objects))
 	}
 	if s.recall == nil || from.Component == to.Component {
 		return ahead.advance(to, objects)

@@ -18,14 +18,18 @@ func (d *descent) gate(k gateKey) Audience {
 	if a, ok := d.settled[k]; ok {
 		return a
 	}
+	// Most data ends a recursion within a few levels. A solver takes over from what is
+	// deeper, and so from any cycle.
 	switch c := k.gate.Component; {
 	case d.solver != nil && d.solver.component == c:
 		return d.solver.read(k)
-	case c.Cyclic:
+	case c.Cyclic && d.depth >= d.Strategy.size(24):
 		d.solve(k)
 		return d.settled[k]
 	}
+	d.depth++
 	a := d.combine(k)
+	d.depth--
 	// Remembering keeps shared paths from multiplying the work. A typical
 	// check has too few gates to repay a map.
 	const few = 16

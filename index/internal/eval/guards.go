@@ -150,6 +150,16 @@ func (q *Query) passing(f *plan.Form, objects, subjects bitmap.Set, m mode) bitm
 	return passing.Set()
 }
 
+// anyPasses reports whether passing would return any.
+func (q *Query) anyPasses(f *plan.Form, objects, subjects bitmap.Set, m mode) bool {
+	for object, subject := range q.guardedTuples(f, objects, subjects) {
+		if q.judge(f, object, subject).passes(m) {
+			return true
+		}
+	}
+	return false
+}
+
 // required returns the subjects that an .all needs of an object's tuples of one
 // hop. It reports false if one of those tuples rules the .all out. A blind walk
 // takes the guarded ones to have expired.

@@ -39,16 +39,20 @@ func (l *Listing) Windows(first uint32, one bool) iter.Seq[bitmap.Set] {
 		}
 	}
 	return func(yield func(bitmap.Set) bool) {
-		size := uint64(cmp.Or(l.Strategy.Window, 128))
+		size := uint64(l.Strategy.size(128))
 		if one {
 			size = uint64(end)
 		}
-		for ; first < end; size *= 4 {
+		for start := first; first < end; {
 			next := uint32(min(uint64(first)+size, uint64(end)))
 			if !yield(bitmap.Span(first, next)) {
 				return
 			}
-			first = next
+			// After a window that filled much of a page, a larger one may be wasted.
+			const rich = 16
+			if first, size = next, uint64(next-start); l.sure.Len() < rich {
+				size *= 4
+			}
 		}
 		if l.Subject.Type == l.node.Type && l.Subject.ID >= first { // which needs no tuple to hold a node on itself
 			yield(bitmap.Of(l.Subject.ID))

@@ -16,19 +16,16 @@ type reach struct {
 // reach returns that of a node, unless it costs more than the work that it could spare.
 // So a check pays for the subject's side only once the object's has become the dearer.
 func (d *descent) reach(n *plan.Node, price int) (_ reach, ok bool) {
-	// Less than this would rarely be enough, and most checks never come to it.
-	const least = 32 * priceOfRead
-	price += max(d.Sets.useful()/4-d.Sets.wasted, 0)
-	if !d.checking {
+	// Less than the least would rarely be enough, and most checks never come to it. Many
+	// small steps count too, once they have cost more than a usual check does.
+	const least, usual = 32 * priceOfRead, 16 * priceOfGate
+	price += max((d.Sets.needed()-usual)/4-d.Sets.staked, 0)
+	if !d.checking || d.Strategy.budget(price) < least && !d.side.knows(n, hopeful) {
 		return reach{}, false
-	} else if d.Strategy.budget(price) < least {
-		if price = 0; d.side == nil {
-			return reach{}, false
-		}
 	}
 	side := d.ascent()
 	guesses := side.guesses
-	objects, ok := side.tryAll(n, hopeful, price)
+	objects, ok := side.tryAll(n, hopeful, 2*price) // since that work leads to more
 	return reach{objects, side.guesses == guesses}, ok
 }
 

@@ -1,7 +1,6 @@
 package eval
 
 import (
-	"cmp"
 	"context"
 	"math"
 
@@ -21,7 +20,7 @@ type Roll struct {
 // Subjects starts a roll.
 func (q *Query) Subjects(ctx context.Context, n *plan.Node, object uint32) *Roll {
 	q.ctx = ctx
-	return &Roll{q, vertex{n, object}, cmp.Or(q.Strategy.Window, 64)}
+	return &Roll{q, vertex{n, object}, q.Strategy.size(64)}
 }
 
 // End is the end of the last window.
@@ -81,12 +80,10 @@ func (w *window) admit(subjects bitmap.Set) bitmap.Set {
 		return subjects
 	}
 	subjects = subjects.Between(w.first, w.end)
-	n := 0
-	for id := range subjects.All() {
-		if n++; n > w.quota {
-			w.end = id
-			return subjects.Between(w.first, w.end)
-		}
+	if subjects.Len() > w.quota {
+		subjects = firstOf(subjects, w.quota)
+		_, last := subjects.Bounds()
+		w.end = last + 1
 	}
 	return subjects
 }

@@ -118,7 +118,8 @@ func (t *tour) appendParts(parts []bitmap.Set, member int) []bitmap.Set {
 func (t *tour) among(goal places, opposite rows) bitmap.Set {
 	sets := &t.query.Sets
 	var u bitmap.Union
-	if goal.ids.Len() < t.start.ids.Len()+len(t.stops.list) {
+	const typicalRow = 64
+	if n := goal.ids.Len(); n*2*priceOfRead < (t.start.ids.Len()+len(t.stops.list))*(priceOfRead+priceOfTest*min(n, typicalRow)) {
 		for id := range goal.ids.All() {
 			if t.isIn(opposite, goal.member, id) {
 				u.Add(id)

@@ -136,8 +136,9 @@ type Node struct {
 	Terminal bool
 
 	Component *Component
-	Index     int   // in Component.Nodes
-	Uses      []Use // by nodes of its component, except on the right side of an exclusion
+	Index     int     // in Component.Nodes
+	Kin       []*Node // the nodes of its component that have its type, itself among them
+	Uses      []Use   // by nodes of its component, except on the right side of an exclusion
 }
 
 // Positive returns the operands of a gate that a subject must hold. They come first.

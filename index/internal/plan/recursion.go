@@ -101,10 +101,25 @@ func (c *compiler) findComponents() (deepest int) {
 			}
 		}
 		deepest = max(deepest, depths[component])
+		component.findKin()
 		component.findUses()
 		component.findDecisive()
 	}
 	return deepest
+}
+
+func (c *Component) findKin() {
+	if len(c.Nodes) == 1 {
+		c.Nodes[0].Kin = c.Nodes
+		return
+	}
+	byType := map[*Type][]*Node{}
+	for _, n := range c.Nodes {
+		byType[n.Type] = append(byType[n.Type], n)
+	}
+	for _, n := range c.Nodes {
+		n.Kin = byType[n.Type]
+	}
 }
 
 func (c *Component) findUses() {

@@ -124,7 +124,19 @@ func (a access) Explain(ctx context.Context, r *rosettev1.ExplainRequest) (*rose
 		}
 		response.Obstacles = append(response.Obstacles, obstacle)
 	}
+	if r.Cost && err == nil {
+		response.Costs, err = costsOf(ctx, view, q)
+	}
 	return response, err
+}
+
+func costsOf(ctx context.Context, view index.View, q index.Query) (costs []*rosettev1.Cost, err error) {
+	view, meter := view.Metered()
+	_, err = view.Check(ctx, q)
+	for _, c := range meter.Costs() {
+		costs = append(costs, &rosettev1.Cost{Relation: c.Type + "#" + c.Relation, Sets: uint64(c.Sets), Guards: uint64(c.Guards)})
+	}
+	return costs, err
 }
 
 func texts(tuples []index.Tuple) (all []string) {

@@ -139,7 +139,7 @@ func (x Obstacle_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Obstacle_Kind.Descriptor instead.
 func (Obstacle_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_rosette_v1_access_proto_rawDescGZIP(), []int{24, 0}
+	return file_rosette_v1_access_proto_rawDescGZIP(), []int{25, 0}
 }
 
 type Decision struct {
@@ -1746,12 +1746,14 @@ func (x *ListGroupsResponse) GetConditionalMissing() []*Missing {
 }
 
 type ExplainRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Object        string                 `protobuf:"bytes,1,opt,name=object,proto3" json:"object,omitempty"`
-	Permission    string                 `protobuf:"bytes,2,opt,name=permission,proto3" json:"permission,omitempty"`
-	Subject       string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
-	Context       *structpb.Struct       `protobuf:"bytes,4,opt,name=context,proto3" json:"context,omitempty"`
-	Consistency   *Consistency           `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Object      string                 `protobuf:"bytes,1,opt,name=object,proto3" json:"object,omitempty"`
+	Permission  string                 `protobuf:"bytes,2,opt,name=permission,proto3" json:"permission,omitempty"`
+	Subject     string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
+	Context     *structpb.Struct       `protobuf:"bytes,4,opt,name=context,proto3" json:"context,omitempty"`
+	Consistency *Consistency           `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	// Also say what the check reads.
+	Cost          bool `protobuf:"varint,6,opt,name=cost,proto3" json:"cost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1821,6 +1823,13 @@ func (x *ExplainRequest) GetConsistency() *Consistency {
 	return nil
 }
 
+func (x *ExplainRequest) GetCost() bool {
+	if x != nil {
+		return x.Cost
+	}
+	return false
+}
+
 type ExplainResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Decision *Decision              `protobuf:"bytes,1,opt,name=decision,proto3" json:"decision,omitempty"`
@@ -1830,8 +1839,11 @@ type ExplainResponse struct {
 	// Unless it is allowed: what stands in the way.
 	Obstacles []*Obstacle `protobuf:"bytes,3,rep,name=obstacles,proto3" json:"obstacles,omitempty"`
 	// There are further obstacles.
-	Truncated     bool      `protobuf:"varint,4,opt,name=truncated,proto3" json:"truncated,omitempty"`
-	Revision      *Revision `protobuf:"bytes,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	Truncated bool      `protobuf:"varint,4,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	Revision  *Revision `protobuf:"bytes,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	// If it was asked for: what a check reads, the highest first. The search for
+	// the reasons is not counted.
+	Costs         []*Cost `protobuf:"bytes,6,rep,name=costs,proto3" json:"costs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1901,6 +1913,77 @@ func (x *ExplainResponse) GetRevision() *Revision {
 	return nil
 }
 
+func (x *ExplainResponse) GetCosts() []*Cost {
+	if x != nil {
+		return x.Costs
+	}
+	return nil
+}
+
+// What was read of one relation.
+type Cost struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As "doc#viewer".
+	Relation string `protobuf:"bytes,1,opt,name=relation,proto3" json:"relation,omitempty"`
+	// Objects whose subjects were looked up, and subjects whose objects were.
+	Sets uint64 `protobuf:"varint,2,opt,name=sets,proto3" json:"sets,omitempty"`
+	// Tuples whose caveat or expiry was read.
+	Guards        uint64 `protobuf:"varint,3,opt,name=guards,proto3" json:"guards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cost) Reset() {
+	*x = Cost{}
+	mi := &file_rosette_v1_access_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cost) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cost) ProtoMessage() {}
+
+func (x *Cost) ProtoReflect() protoreflect.Message {
+	mi := &file_rosette_v1_access_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cost.ProtoReflect.Descriptor instead.
+func (*Cost) Descriptor() ([]byte, []int) {
+	return file_rosette_v1_access_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *Cost) GetRelation() string {
+	if x != nil {
+		return x.Relation
+	}
+	return ""
+}
+
+func (x *Cost) GetSets() uint64 {
+	if x != nil {
+		return x.Sets
+	}
+	return 0
+}
+
+func (x *Cost) GetGuards() uint64 {
+	if x != nil {
+		return x.Guards
+	}
+	return 0
+}
+
 type Obstacle struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Kind   Obstacle_Kind          `protobuf:"varint,1,opt,name=kind,proto3,enum=rosette.v1.Obstacle_Kind" json:"kind,omitempty"`
@@ -1913,7 +1996,7 @@ type Obstacle struct {
 
 func (x *Obstacle) Reset() {
 	*x = Obstacle{}
-	mi := &file_rosette_v1_access_proto_msgTypes[24]
+	mi := &file_rosette_v1_access_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1925,7 +2008,7 @@ func (x *Obstacle) String() string {
 func (*Obstacle) ProtoMessage() {}
 
 func (x *Obstacle) ProtoReflect() protoreflect.Message {
-	mi := &file_rosette_v1_access_proto_msgTypes[24]
+	mi := &file_rosette_v1_access_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1938,7 +2021,7 @@ func (x *Obstacle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Obstacle.ProtoReflect.Descriptor instead.
 func (*Obstacle) Descriptor() ([]byte, []int) {
-	return file_rosette_v1_access_proto_rawDescGZIP(), []int{24}
+	return file_rosette_v1_access_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Obstacle) GetKind() Obstacle_Kind {
@@ -2109,7 +2192,7 @@ const file_rosette_v1_access_proto_rawDesc = "" +
 	"\vnext_cursor\x18\x03 \x01(\tR\n" +
 	"nextCursor\x120\n" +
 	"\brevision\x18\x04 \x01(\v2\x14.rosette.v1.RevisionR\brevision\x12D\n" +
-	"\x13conditional_missing\x18\x05 \x03(\v2\x13.rosette.v1.MissingR\x12conditionalMissing\"\xd0\x01\n" +
+	"\x13conditional_missing\x18\x05 \x03(\v2\x13.rosette.v1.MissingR\x12conditionalMissing\"\xe4\x01\n" +
 	"\x0eExplainRequest\x12\x16\n" +
 	"\x06object\x18\x01 \x01(\tR\x06object\x12\x1e\n" +
 	"\n" +
@@ -2117,13 +2200,19 @@ const file_rosette_v1_access_proto_rawDesc = "" +
 	"permission\x12\x18\n" +
 	"\asubject\x18\x03 \x01(\tR\asubject\x121\n" +
 	"\acontext\x18\x04 \x01(\v2\x17.google.protobuf.StructR\acontext\x129\n" +
-	"\vconsistency\x18\x05 \x01(\v2\x17.rosette.v1.ConsistencyR\vconsistency\"\xdd\x01\n" +
+	"\vconsistency\x18\x05 \x01(\v2\x17.rosette.v1.ConsistencyR\vconsistency\x12\x12\n" +
+	"\x04cost\x18\x06 \x01(\bR\x04cost\"\x85\x02\n" +
 	"\x0fExplainResponse\x120\n" +
 	"\bdecision\x18\x01 \x01(\v2\x14.rosette.v1.DecisionR\bdecision\x12\x14\n" +
 	"\x05grant\x18\x02 \x03(\tR\x05grant\x122\n" +
 	"\tobstacles\x18\x03 \x03(\v2\x14.rosette.v1.ObstacleR\tobstacles\x12\x1c\n" +
 	"\ttruncated\x18\x04 \x01(\bR\ttruncated\x120\n" +
-	"\brevision\x18\x05 \x01(\v2\x14.rosette.v1.RevisionR\brevision\"\x92\x02\n" +
+	"\brevision\x18\x05 \x01(\v2\x14.rosette.v1.RevisionR\brevision\x12&\n" +
+	"\x05costs\x18\x06 \x03(\v2\x10.rosette.v1.CostR\x05costs\"N\n" +
+	"\x04Cost\x12\x1a\n" +
+	"\brelation\x18\x01 \x01(\tR\brelation\x12\x12\n" +
+	"\x04sets\x18\x02 \x01(\x04R\x04sets\x12\x16\n" +
+	"\x06guards\x18\x03 \x01(\x04R\x06guards\"\x92\x02\n" +
 	"\bObstacle\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.rosette.v1.Obstacle.KindR\x04kind\x12\x16\n" +
 	"\x06tuples\x18\x02 \x03(\tR\x06tuples\x12\x1a\n" +
@@ -2167,7 +2256,7 @@ func file_rosette_v1_access_proto_rawDescGZIP() []byte {
 }
 
 var file_rosette_v1_access_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_rosette_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_rosette_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_rosette_v1_access_proto_goTypes = []any{
 	(Access)(0),                     // 0: rosette.v1.Access
 	(Obstacle_Kind)(0),              // 1: rosette.v1.Obstacle.Kind
@@ -2195,86 +2284,88 @@ var file_rosette_v1_access_proto_goTypes = []any{
 	(*ListGroupsResponse)(nil),      // 23: rosette.v1.ListGroupsResponse
 	(*ExplainRequest)(nil),          // 24: rosette.v1.ExplainRequest
 	(*ExplainResponse)(nil),         // 25: rosette.v1.ExplainResponse
-	(*Obstacle)(nil),                // 26: rosette.v1.Obstacle
-	(*durationpb.Duration)(nil),     // 27: google.protobuf.Duration
-	(*structpb.Struct)(nil),         // 28: google.protobuf.Struct
-	(*Consistency)(nil),             // 29: rosette.v1.Consistency
-	(*Revision)(nil),                // 30: rosette.v1.Revision
+	(*Cost)(nil),                    // 26: rosette.v1.Cost
+	(*Obstacle)(nil),                // 27: rosette.v1.Obstacle
+	(*durationpb.Duration)(nil),     // 28: google.protobuf.Duration
+	(*structpb.Struct)(nil),         // 29: google.protobuf.Struct
+	(*Consistency)(nil),             // 30: rosette.v1.Consistency
+	(*Revision)(nil),                // 31: rosette.v1.Revision
 }
 var file_rosette_v1_access_proto_depIdxs = []int32{
 	0,  // 0: rosette.v1.Decision.access:type_name -> rosette.v1.Access
-	27, // 1: rosette.v1.Decision.cache_ttl:type_name -> google.protobuf.Duration
-	28, // 2: rosette.v1.Question.context:type_name -> google.protobuf.Struct
-	28, // 3: rosette.v1.CheckRequest.context:type_name -> google.protobuf.Struct
-	29, // 4: rosette.v1.CheckRequest.consistency:type_name -> rosette.v1.Consistency
+	28, // 1: rosette.v1.Decision.cache_ttl:type_name -> google.protobuf.Duration
+	29, // 2: rosette.v1.Question.context:type_name -> google.protobuf.Struct
+	29, // 3: rosette.v1.CheckRequest.context:type_name -> google.protobuf.Struct
+	30, // 4: rosette.v1.CheckRequest.consistency:type_name -> rosette.v1.Consistency
 	2,  // 5: rosette.v1.CheckResponse.decision:type_name -> rosette.v1.Decision
-	30, // 6: rosette.v1.CheckResponse.revision:type_name -> rosette.v1.Revision
+	31, // 6: rosette.v1.CheckResponse.revision:type_name -> rosette.v1.Revision
 	3,  // 7: rosette.v1.BatchCheckRequest.questions:type_name -> rosette.v1.Question
-	29, // 8: rosette.v1.BatchCheckRequest.consistency:type_name -> rosette.v1.Consistency
-	28, // 9: rosette.v1.BatchCheckRequest.context:type_name -> google.protobuf.Struct
+	30, // 8: rosette.v1.BatchCheckRequest.consistency:type_name -> rosette.v1.Consistency
+	29, // 9: rosette.v1.BatchCheckRequest.context:type_name -> google.protobuf.Struct
 	2,  // 10: rosette.v1.BatchCheckResponse.decisions:type_name -> rosette.v1.Decision
-	30, // 11: rosette.v1.BatchCheckResponse.revision:type_name -> rosette.v1.Revision
-	28, // 12: rosette.v1.ListObjectsRequest.context:type_name -> google.protobuf.Struct
-	29, // 13: rosette.v1.ListObjectsRequest.consistency:type_name -> rosette.v1.Consistency
+	31, // 11: rosette.v1.BatchCheckResponse.revision:type_name -> rosette.v1.Revision
+	29, // 12: rosette.v1.ListObjectsRequest.context:type_name -> google.protobuf.Struct
+	30, // 13: rosette.v1.ListObjectsRequest.consistency:type_name -> rosette.v1.Consistency
 	9,  // 14: rosette.v1.ListObjectsRequest.page:type_name -> rosette.v1.Page
 	10, // 15: rosette.v1.ListObjectsResponse.count:type_name -> rosette.v1.Count
-	30, // 16: rosette.v1.ListObjectsResponse.revision:type_name -> rosette.v1.Revision
+	31, // 16: rosette.v1.ListObjectsResponse.revision:type_name -> rosette.v1.Revision
 	8,  // 17: rosette.v1.ListObjectsResponse.conditional_missing:type_name -> rosette.v1.Missing
-	28, // 18: rosette.v1.ListSubjectsRequest.context:type_name -> google.protobuf.Struct
-	29, // 19: rosette.v1.ListSubjectsRequest.consistency:type_name -> rosette.v1.Consistency
+	29, // 18: rosette.v1.ListSubjectsRequest.context:type_name -> google.protobuf.Struct
+	30, // 19: rosette.v1.ListSubjectsRequest.consistency:type_name -> rosette.v1.Consistency
 	9,  // 20: rosette.v1.ListSubjectsRequest.page:type_name -> rosette.v1.Page
 	10, // 21: rosette.v1.ListSubjectsResponse.count:type_name -> rosette.v1.Count
-	30, // 22: rosette.v1.ListSubjectsResponse.revision:type_name -> rosette.v1.Revision
+	31, // 22: rosette.v1.ListSubjectsResponse.revision:type_name -> rosette.v1.Revision
 	15, // 23: rosette.v1.ListSubjectsResponse.wildcard:type_name -> rosette.v1.Wildcard
 	8,  // 24: rosette.v1.ListSubjectsResponse.conditional_missing:type_name -> rosette.v1.Missing
 	0,  // 25: rosette.v1.Wildcard.access:type_name -> rosette.v1.Access
 	8,  // 26: rosette.v1.Wildcard.except_missing:type_name -> rosette.v1.Missing
-	28, // 27: rosette.v1.FilterRequest.context:type_name -> google.protobuf.Struct
-	29, // 28: rosette.v1.FilterRequest.consistency:type_name -> rosette.v1.Consistency
-	30, // 29: rosette.v1.FilterResponse.revision:type_name -> rosette.v1.Revision
-	28, // 30: rosette.v1.GetBitmapRequest.context:type_name -> google.protobuf.Struct
-	29, // 31: rosette.v1.GetBitmapRequest.consistency:type_name -> rosette.v1.Consistency
+	29, // 27: rosette.v1.FilterRequest.context:type_name -> google.protobuf.Struct
+	30, // 28: rosette.v1.FilterRequest.consistency:type_name -> rosette.v1.Consistency
+	31, // 29: rosette.v1.FilterResponse.revision:type_name -> rosette.v1.Revision
+	29, // 30: rosette.v1.GetBitmapRequest.context:type_name -> google.protobuf.Struct
+	30, // 31: rosette.v1.GetBitmapRequest.consistency:type_name -> rosette.v1.Consistency
 	10, // 32: rosette.v1.GetBitmapResponse.count:type_name -> rosette.v1.Count
-	30, // 33: rosette.v1.GetBitmapResponse.revision:type_name -> rosette.v1.Revision
-	28, // 34: rosette.v1.ListPermissionsRequest.context:type_name -> google.protobuf.Struct
-	29, // 35: rosette.v1.ListPermissionsRequest.consistency:type_name -> rosette.v1.Consistency
+	31, // 33: rosette.v1.GetBitmapResponse.revision:type_name -> rosette.v1.Revision
+	29, // 34: rosette.v1.ListPermissionsRequest.context:type_name -> google.protobuf.Struct
+	30, // 35: rosette.v1.ListPermissionsRequest.consistency:type_name -> rosette.v1.Consistency
 	9,  // 36: rosette.v1.ListPermissionsRequest.page:type_name -> rosette.v1.Page
-	30, // 37: rosette.v1.ListPermissionsResponse.revision:type_name -> rosette.v1.Revision
+	31, // 37: rosette.v1.ListPermissionsResponse.revision:type_name -> rosette.v1.Revision
 	8,  // 38: rosette.v1.ListPermissionsResponse.conditional_missing:type_name -> rosette.v1.Missing
-	28, // 39: rosette.v1.ListGroupsRequest.context:type_name -> google.protobuf.Struct
-	29, // 40: rosette.v1.ListGroupsRequest.consistency:type_name -> rosette.v1.Consistency
+	29, // 39: rosette.v1.ListGroupsRequest.context:type_name -> google.protobuf.Struct
+	30, // 40: rosette.v1.ListGroupsRequest.consistency:type_name -> rosette.v1.Consistency
 	9,  // 41: rosette.v1.ListGroupsRequest.page:type_name -> rosette.v1.Page
-	30, // 42: rosette.v1.ListGroupsResponse.revision:type_name -> rosette.v1.Revision
+	31, // 42: rosette.v1.ListGroupsResponse.revision:type_name -> rosette.v1.Revision
 	8,  // 43: rosette.v1.ListGroupsResponse.conditional_missing:type_name -> rosette.v1.Missing
-	28, // 44: rosette.v1.ExplainRequest.context:type_name -> google.protobuf.Struct
-	29, // 45: rosette.v1.ExplainRequest.consistency:type_name -> rosette.v1.Consistency
+	29, // 44: rosette.v1.ExplainRequest.context:type_name -> google.protobuf.Struct
+	30, // 45: rosette.v1.ExplainRequest.consistency:type_name -> rosette.v1.Consistency
 	2,  // 46: rosette.v1.ExplainResponse.decision:type_name -> rosette.v1.Decision
-	26, // 47: rosette.v1.ExplainResponse.obstacles:type_name -> rosette.v1.Obstacle
-	30, // 48: rosette.v1.ExplainResponse.revision:type_name -> rosette.v1.Revision
-	1,  // 49: rosette.v1.Obstacle.kind:type_name -> rosette.v1.Obstacle.Kind
-	4,  // 50: rosette.v1.AccessService.Check:input_type -> rosette.v1.CheckRequest
-	6,  // 51: rosette.v1.AccessService.BatchCheck:input_type -> rosette.v1.BatchCheckRequest
-	11, // 52: rosette.v1.AccessService.ListObjects:input_type -> rosette.v1.ListObjectsRequest
-	13, // 53: rosette.v1.AccessService.ListSubjects:input_type -> rosette.v1.ListSubjectsRequest
-	16, // 54: rosette.v1.AccessService.Filter:input_type -> rosette.v1.FilterRequest
-	18, // 55: rosette.v1.AccessService.GetBitmap:input_type -> rosette.v1.GetBitmapRequest
-	20, // 56: rosette.v1.AccessService.ListPermissions:input_type -> rosette.v1.ListPermissionsRequest
-	22, // 57: rosette.v1.AccessService.ListGroups:input_type -> rosette.v1.ListGroupsRequest
-	24, // 58: rosette.v1.AccessService.Explain:input_type -> rosette.v1.ExplainRequest
-	5,  // 59: rosette.v1.AccessService.Check:output_type -> rosette.v1.CheckResponse
-	7,  // 60: rosette.v1.AccessService.BatchCheck:output_type -> rosette.v1.BatchCheckResponse
-	12, // 61: rosette.v1.AccessService.ListObjects:output_type -> rosette.v1.ListObjectsResponse
-	14, // 62: rosette.v1.AccessService.ListSubjects:output_type -> rosette.v1.ListSubjectsResponse
-	17, // 63: rosette.v1.AccessService.Filter:output_type -> rosette.v1.FilterResponse
-	19, // 64: rosette.v1.AccessService.GetBitmap:output_type -> rosette.v1.GetBitmapResponse
-	21, // 65: rosette.v1.AccessService.ListPermissions:output_type -> rosette.v1.ListPermissionsResponse
-	23, // 66: rosette.v1.AccessService.ListGroups:output_type -> rosette.v1.ListGroupsResponse
-	25, // 67: rosette.v1.AccessService.Explain:output_type -> rosette.v1.ExplainResponse
-	59, // [59:68] is the sub-list for method output_type
-	50, // [50:59] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	27, // 47: rosette.v1.ExplainResponse.obstacles:type_name -> rosette.v1.Obstacle
+	31, // 48: rosette.v1.ExplainResponse.revision:type_name -> rosette.v1.Revision
+	26, // 49: rosette.v1.ExplainResponse.costs:type_name -> rosette.v1.Cost
+	1,  // 50: rosette.v1.Obstacle.kind:type_name -> rosette.v1.Obstacle.Kind
+	4,  // 51: rosette.v1.AccessService.Check:input_type -> rosette.v1.CheckRequest
+	6,  // 52: rosette.v1.AccessService.BatchCheck:input_type -> rosette.v1.BatchCheckRequest
+	11, // 53: rosette.v1.AccessService.ListObjects:input_type -> rosette.v1.ListObjectsRequest
+	13, // 54: rosette.v1.AccessService.ListSubjects:input_type -> rosette.v1.ListSubjectsRequest
+	16, // 55: rosette.v1.AccessService.Filter:input_type -> rosette.v1.FilterRequest
+	18, // 56: rosette.v1.AccessService.GetBitmap:input_type -> rosette.v1.GetBitmapRequest
+	20, // 57: rosette.v1.AccessService.ListPermissions:input_type -> rosette.v1.ListPermissionsRequest
+	22, // 58: rosette.v1.AccessService.ListGroups:input_type -> rosette.v1.ListGroupsRequest
+	24, // 59: rosette.v1.AccessService.Explain:input_type -> rosette.v1.ExplainRequest
+	5,  // 60: rosette.v1.AccessService.Check:output_type -> rosette.v1.CheckResponse
+	7,  // 61: rosette.v1.AccessService.BatchCheck:output_type -> rosette.v1.BatchCheckResponse
+	12, // 62: rosette.v1.AccessService.ListObjects:output_type -> rosette.v1.ListObjectsResponse
+	14, // 63: rosette.v1.AccessService.ListSubjects:output_type -> rosette.v1.ListSubjectsResponse
+	17, // 64: rosette.v1.AccessService.Filter:output_type -> rosette.v1.FilterResponse
+	19, // 65: rosette.v1.AccessService.GetBitmap:output_type -> rosette.v1.GetBitmapResponse
+	21, // 66: rosette.v1.AccessService.ListPermissions:output_type -> rosette.v1.ListPermissionsResponse
+	23, // 67: rosette.v1.AccessService.ListGroups:output_type -> rosette.v1.ListGroupsResponse
+	25, // 68: rosette.v1.AccessService.Explain:output_type -> rosette.v1.ExplainResponse
+	60, // [60:69] is the sub-list for method output_type
+	51, // [51:60] is the sub-list for method input_type
+	51, // [51:51] is the sub-list for extension type_name
+	51, // [51:51] is the sub-list for extension extendee
+	0,  // [0:51] is the sub-list for field type_name
 }
 
 func init() { file_rosette_v1_access_proto_init() }
@@ -2289,7 +2380,7 @@ func file_rosette_v1_access_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_rosette_v1_access_proto_rawDesc), len(file_rosette_v1_access_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   25,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
