@@ -8,8 +8,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
-
-	"github.com/rosette-index/rosette/internal/wire/protocol"
 )
 
 // A Local is a connection to a server from within its process, with no transport. It is
@@ -19,12 +17,20 @@ import (
 // weighs and forwards the same bytes whoever calls, and that a handler shares no
 // memory with its caller.
 //
-// A call's headers are its context's outgoing metadata, and its address is that of its
-// context's peer. Of the options, only [grpc.Trailer] has any effect.
+// A call's context gives its headers, by [WithHeaders], and its address, as a peer. Of the
+// options, only [grpc.Trailer] has any effect.
 type Local struct {
 	gate     gate
 	handlers map[string]func(*pipe) error // by method, each behind the gate
 	open     sync.RWMutex                 // read-locked by each call, and locked for good by Close
+}
+
+type headersKey struct{}
+
+// WithHeaders returns a context whose local calls have some headers. Unlike gRPC's
+// metadata they are never copied, so they must not change.
+func WithHeaders(ctx context.Context, headers metadata.MD) context.Context {
+	return context.WithValue(ctx, headersKey{}, headers)
 }
 
 // Invoke makes a unary call, on the caller's own goroutine.
@@ -44,13 +50,9 @@ func (l *Local) Invoke(ctx context.Context, method string, request, response any
 
 // serveOne is serve for a call that has one response.
 func (l *Local) serveOne(p *pipe, response any) error {
-	answered := false
-	p.deliver = func(encoded []byte) error {
-		answered = true
-		return protocol.Decode(encoded, response)
-	}
+	p.response = response
 	err := l.serve(p)
-	if err == nil && !answered {
+	if err == nil && !p.answered {
 		return status.Error(codes.Internal, "the call has no response")
 	}
 	return err
@@ -68,10 +70,13 @@ func (l *Local) serve(p *pipe) error {
 	}
 	defer l.open.RUnlock()
 
-	// The headers have the caller's key, which must not go out with the calls that a
-	// handler makes in its turn, as to an upstream.
-	headers, _ := metadata.FromOutgoingContext(ctx)
-	admitted, err := l.gate.admit(metadata.NewOutgoingContext(ctx, nil), p.method, headers)
+	// grpc-gateway puts the caller's key in the outgoing metadata, where it would go out
+	// with the calls that a handler makes in its turn, as to an upstream.
+	if _, ok := metadata.FromOutgoingContext(ctx); ok {
+		ctx = metadata.NewOutgoingContext(ctx, nil)
+	}
+	headers, _ := ctx.Value(headersKey{}).(metadata.MD)
+	admitted, err := l.gate.admit(ctx, p.method, headers)
 	if err != nil {
 		return err
 	}

@@ -26,12 +26,8 @@ type localStream struct {
 	local  *Local
 	ctx    context.Context
 	pipe   pipe
-	single bool // it has one response
-
-	// There is no buffer, so a response that waits for a slow client is still in the
-	// handler's SendMsg, where the gate counts it.
-	responses chan []byte
-	err       error // the call's status, once responses is closed
+	single bool  // it has one response
+	err    error // its status, once the pipe's responses are closed
 }
 
 func (s *localStream) SendMsg(request any) error { return s.pipe.add(request) }
@@ -39,10 +35,10 @@ func (s *localStream) SendMsg(request any) error { return s.pipe.add(request) }
 func (s *localStream) RecvMsg(response any) error {
 	if s.single {
 		return s.local.serveOne(&s.pipe, response)
-	} else if s.responses == nil {
+	} else if s.pipe.responses == nil {
 		s.start()
 	}
-	encoded, ok := <-s.responses
+	encoded, ok := <-s.pipe.responses
 	if !ok {
 		return cmp.Or(s.err, io.EOF)
 	}
@@ -50,17 +46,9 @@ func (s *localStream) RecvMsg(response any) error {
 }
 
 func (s *localStream) start() {
-	s.responses = make(chan []byte)
-	s.pipe.deliver = func(encoded []byte) error {
-		select {
-		case s.responses <- encoded:
-			return nil
-		case <-s.ctx.Done():
-			return ended(s.ctx)
-		}
-	}
+	s.pipe.responses = make(chan []byte)
 	go func() {
-		defer close(s.responses)
+		defer close(s.pipe.responses)
 		s.err = s.local.serve(&s.pipe)
 	}()
 }

@@ -17,12 +17,18 @@ import (
 // A pipe stands in for gRPC's transport in one local call. It is a [wire] to the intake,
 // and a grpc.ServerTransportStream to whatever sets a header or a trailer.
 type pipe struct {
-	ctx      context.Context
-	method   string
+	ctx     context.Context
+	method  string
+	trailer metadata.MD
+
 	requests [][]byte // those that the intake has not begun
 	unread   []byte   // the rest of the one that it has
-	deliver  func(response []byte) error
-	trailer  metadata.MD
+
+	// A call has one response, which is decoded in place, or a stream of them. That has no
+	// buffer, so one that waits for a slow client is still in SendMsg, where the gate counts it.
+	response  any
+	answered  bool
+	responses chan []byte
 }
 
 // add queues a request, before the call starts.
@@ -39,8 +45,16 @@ func (p *pipe) send(response any) error {
 	encoded, err := protocol.Encode(response)
 	if err != nil {
 		return status.Errorf(codes.Internal, "the response cannot be encoded: %v", err)
+	} else if p.responses == nil {
+		p.answered = true
+		return protocol.Decode(encoded, p.response)
 	}
-	return p.deliver(encoded)
+	select {
+	case p.responses <- encoded:
+		return nil
+	case <-p.ctx.Done():
+		return ended(p.ctx)
+	}
 }
 
 func (p *pipe) ReadMessageHeader(header []byte) error {

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -112,11 +111,11 @@ func verdictOf(q *rosettev1.Question, d *rosettev1.Decision, at *rosettev1.Revis
 	v := verdict{Decision: "DENY", PolicyVersion: strconv.FormatUint(at.SchemaVersion, 10), CacheTTLSeconds: d.CacheTtl.GetSeconds()}
 	switch d.Access {
 	case rosettev1.Access_ACCESS_ALLOWED:
-		v.Decision, v.Reason = "ALLOW", fmt.Sprintf("%s has %s on %s", q.Subject, q.Permission, q.Object)
+		v.Decision, v.Reason = "ALLOW", q.Subject+" has "+q.Permission+" on "+q.Object
 	case rosettev1.Access_ACCESS_CONDITIONAL:
 		v.Reason = "the context lacks " + strings.Join(d.Missing, ", ")
 	default:
-		v.Reason = fmt.Sprintf("%s does not have %s on %s", q.Subject, q.Permission, q.Object)
+		v.Reason = q.Subject + " does not have " + q.Permission + " on " + q.Object
 	}
 	return v
 }

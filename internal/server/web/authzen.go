@@ -15,7 +15,7 @@ import (
 )
 
 // consistencyHeader gives AuthZEN's requests the bound that their bodies have no field for.
-const consistencyHeader = "rosette-consistency"
+const consistencyHeader = "Rosette-Consistency"
 
 func (c call) consistency() *rosettev1.Consistency {
 	return consistencyOf(c.Header.Get(consistencyHeader))
@@ -63,11 +63,16 @@ func (p *party) text(field string, withID bool) (string, error) {
 	return p.Type, nil
 }
 
+func (p *party) hasProperties() bool { return p != nil && len(p.Properties) > 0 }
+
 var reserved = regexp.MustCompile(`^(subject|resource|action)_`)
 
 // values returns the parameters for caveats. A subject's property "level" is
 // subject_level, and also plain level unless another party disagrees.
 func (q inquiry) values() (*structpb.Struct, error) {
+	if !q.Subject.hasProperties() && !q.Resource.hasProperties() && !q.Action.hasProperties() {
+		return structOf(q.Context)
+	}
 	plain, prefixed, disputed := map[string]any{}, map[string]any{}, map[string]bool{}
 	for prefix, p := range map[string]*party{"subject_": q.Subject, "resource_": q.Resource, "action_": q.Action} {
 		if p == nil {

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -11,34 +10,26 @@ import (
 
 	"github.com/rosette-index/rosette/index"
 	"github.com/rosette-index/rosette/internal/server/service"
+	"github.com/rosette-index/rosette/internal/server/weigh"
 )
 
 // A body is one that has been read, and the memory that its request holds.
 type body struct {
-	bytes.Reader
+	text []byte
 	hold service.Hold
 }
 
-func (*body) Close() error { return nil }
-
-// fill reads a request's body, and checks it. Each piece gets memory before it is read,
-// and the whole is weighed before it is decoded.
-func (b *body) fill(w http.ResponseWriter, r *http.Request, d dialect) error {
-	text, err := b.read(r.Context(), http.MaxBytesReader(w, r.Body, maxBodySize), r.ContentLength)
+// fill reads a request's body. Each piece gets memory before it is read, and the whole
+// is weighed before it is decoded.
+func (b *body) fill(w http.ResponseWriter, r *http.Request, form weigh.Form) (err error) {
+	if b.text, err = b.read(r.Context(), http.MaxBytesReader(w, r.Body, maxBodySize), r.ContentLength); err != nil {
+		return err
+	}
+	weight, err := form.JSON(b.text)
 	if err != nil {
 		return err
 	}
-	weight, err := d.JSON(text)
-	if err == nil {
-		err = b.hold.Take(r.Context(), weight)
-	}
-	if err != nil || len(text) == 0 {
-		return err
-	} else if err := d.check(text); err != nil {
-		return notJSON(err)
-	}
-	b.Reset(text)
-	return nil
+	return b.hold.Take(r.Context(), weight)
 }
 
 var errBodyTooSlow = &index.Error{Reason: service.Overloaded, Message: "the body could not be read in time; try again"}
@@ -49,7 +40,11 @@ func notJSON(err error) error { return service.Malformed("the body is not valid 
 func (b *body) read(ctx context.Context, r io.Reader, length int64) (text []byte, err error) {
 	// A client that stalls holds no more than twice what it has sent, or the first piece.
 	const firstPiece = 256 << 10
-	for piece := int(min(max(length, 511), firstPiece)) + 1; err == nil; piece = min(len(text), maxBodySize+1-len(text)) {
+	piece := 512
+	if length >= 0 {
+		piece = int(min(length, firstPiece)) + 1 // with room to find the end
+	}
+	for ; err == nil; piece = min(len(text), maxBodySize+1-len(text)) {
 		if len(text) == cap(text) {
 			if rest := length + 1 - int64(len(text)); len(text) > 0 && rest > 0 {
 				piece = int(min(int64(piece), rest))

@@ -42,7 +42,11 @@ func consistencyOf(text string) *rosettev1.Consistency {
 	return &rosettev1.Consistency{Requirement: &rosettev1.Consistency_AtLeast{AtLeast: text}, UnlessStale: true}
 }
 
+// structOf returns the message of a context, or nil for an empty one.
 func structOf(values map[string]any) (*structpb.Struct, error) {
+	if len(values) == 0 {
+		return nil, nil
+	}
 	// Weighing lets that of one of many evaluations through, since it fails that one alone.
 	if countValues(values) > weigh.MaxValues {
 		return nil, service.Within(index.MaxContextSize, weigh.MaxValues+1, "bytes in a context")

@@ -21,9 +21,9 @@ var (
 	reasonHeader = http.CanonicalHeaderKey(protocol.ReasonHeader)
 )
 
-// passedOn returns the headers, other than the key, that go with a request's calls.
-func passedOn(_ context.Context, r *http.Request) metadata.MD {
-	headers := metadata.MD{}
+// passedOn returns the only headers that go with a request's calls.
+func passedOn(r *http.Request) metadata.MD {
+	headers := metadata.MD{"authorization": r.Header["Authorization"]}
 	pass := func(name, value string) {
 		if value != "" {
 			headers[name] = []string{value}

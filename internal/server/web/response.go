@@ -56,8 +56,10 @@ func challenge(w http.ResponseWriter, code int) {
 	}
 }
 
+var replyFormat = json.JoinOptions(jsontext.AllowInvalidUTF8(true), jsontext.EscapeForHTML(true), json.Deterministic(true))
+
 func reply(w http.ResponseWriter, code int, value any) {
-	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true), jsontext.EscapeForHTML(true), json.Deterministic(true))
+	body, err := json.Marshal(value, replyFormat)
 	if err != nil {
 		http.Error(w, "the response cannot be encoded", http.StatusInternalServerError)
 		return
@@ -65,9 +67,12 @@ func reply(w http.ResponseWriter, code int, value any) {
 	send(w, code, append(body, '\n'))
 }
 
+// Every response shares these values, which net/http only reads.
+var jsonType, noSniff = []string{"application/json"}, []string{"nosniff"}
+
 func send(w http.ResponseWriter, code int, body []byte) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
+	headers := w.Header()
+	headers["Content-Type"], headers["X-Content-Type-Options"] = jsonType, noSniff
 	w.WriteHeader(code)
 	_, _ = w.Write(body) // the client has gone
 }

@@ -35,14 +35,14 @@ func registerSpiceDB(mux *http.ServeMux, conn grpc.ClientConnInterface, s *servi
 		for methods, i := file.Services().Get(0).Methods(), 0; i < methods.Len(); i++ {
 			m := methods.Get(i)
 			rule := proto.GetExtension(m.Options(), annotations.E_Http).(*annotations.HttpRule)
-			mux.Handle(rule.GetPost(), guard(s, dialect{Form: form, fail: failAsSpiceDB(m), sequence: m.IsStreamingClient()}, routes))
+			mux.Handle(rule.GetPost(), transcode(s, dialect{Form: form, fail: failAsSpiceDB(m), sequence: m.IsStreamingClient()}, routes))
 		}
 	}
 	return errors.Join(
-		v1.RegisterPermissionsServiceHandlerClient(ctx, routes, v1.NewPermissionsServiceClient(conn)),
 		v1.RegisterSchemaServiceHandlerClient(ctx, routes, v1.NewSchemaServiceClient(conn)),
 		v1.RegisterWatchServiceHandlerClient(ctx, routes, v1.NewWatchServiceClient(conn)),
-		v1.RegisterExperimentalServiceHandlerClient(ctx, routes, v1.NewExperimentalServiceClient(conn)))
+		v1.RegisterExperimentalServiceHandlerClient(ctx, routes, v1.NewExperimentalServiceClient(conn)),
+		v1.RegisterPermissionsServiceHandlerClient(ctx, routes, v1.NewPermissionsServiceClient(conn))) // last, to be tried first
 }
 
 // failAsSpiceDB writes the guard's refusals as the gateway writes a method's own:

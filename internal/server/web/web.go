@@ -29,8 +29,8 @@ var openAPI []byte
 
 type api struct{ access rosettev1.AccessServiceClient }
 
-func (a api) routes() map[string]http.Handler {
-	return map[string]http.Handler{
+func (a api) routes() map[string]route {
+	return map[string]route{
 		"POST /v1/authorize":              handle(a.authorize, strict),
 		"POST /v1/authorize/batch":        handle(a.authorizeBatch, strict),
 		"POST /access/v1/evaluation":      handle(a.evaluation, lenient),
@@ -42,11 +42,11 @@ func (a api) routes() map[string]http.Handler {
 }
 
 // formOf returns how the bodies of one of those routes are weighed.
-func formOf(route string) weigh.Form {
-	return weigh.Form{Lenient: strings.HasPrefix(route, "POST /access/"), Lists: map[string]weigh.Lists{
+func formOf(pattern string) weigh.Form {
+	return weigh.Form{Lenient: strings.HasPrefix(pattern, "POST /access/"), Lists: map[string]weigh.Lists{
 		"POST /v1/authorize/batch":    {"checks": {Most: native.MaxQuestions, What: "checks"}},
 		"POST /access/v1/evaluations": {"evaluations": {Most: maxEvaluations, What: "evaluations"}},
-	}[route]}
+	}[pattern]}
 }
 
 // DecisionRoutes returns the routes that take a key and are not in the OpenAPI file.
@@ -62,7 +62,7 @@ func Register(mux *http.ServeMux, conn grpc.ClientConnInterface, s *service.Serv
 	if err != nil {
 		return err
 	}
-	mux.Handle("/v1/", guard(s, dialect{Form: form, fail: fail}, generated))
+	mux.Handle("/v1/", transcode(s, dialect{Form: form, fail: fail}, generated))
 	for pattern, handler := range (api{rosettev1.NewAccessServiceClient(conn)}).routes() {
 		mux.Handle(pattern, guard(s, dialect{Form: formOf(pattern), fail: fail}, handler))
 	}
@@ -72,14 +72,13 @@ func Register(mux *http.ServeMux, conn grpc.ClientConnInterface, s *service.Serv
 	return nil
 }
 
-// newGateway returns a mux for generated routes, which passes on no headers but
-// the key and those of passedOn.
+// newGateway returns a mux for generated routes, which passes no headers in either direction.
 func newGateway(format protojson.MarshalOptions, options ...runtime.ServeMuxOption) *runtime.ServeMux {
 	none := func(string) (string, bool) { return "", false }
 	return runtime.NewServeMux(append(options,
 		// An unknown field is refused: a misspelt bound must not be ignored.
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, &exactJSON{runtime.JSONPb{MarshalOptions: format}}),
-		runtime.WithIncomingHeaderMatcher(none), runtime.WithMetadata(passedOn), runtime.WithOutgoingHeaderMatcher(none),
+		runtime.WithIncomingHeaderMatcher(none), runtime.WithOutgoingHeaderMatcher(none),
 		runtime.WithDisablePathLengthFallback())...)
 }
 
@@ -94,7 +93,6 @@ func transcoder(conn grpc.ClientConnInterface) (http.Handler, error) {
 		}))
 	ctx := context.Background()
 	return mux, errors.Join(
-		gateway.RegisterAccessServiceHandlerClient(ctx, mux, rosettev1.NewAccessServiceClient(conn)),
 		gateway.RegisterChangelogServiceHandlerClient(ctx, mux, rosettev1.NewChangelogServiceClient(conn)),
 		gateway.RegisterIngestServiceHandlerClient(ctx, mux, rosettev1.NewIngestServiceClient(conn)),
 		gateway.RegisterTenantServiceHandlerClient(ctx, mux, rosettev1.NewTenantServiceClient(conn)),
@@ -103,5 +101,7 @@ func transcoder(conn grpc.ClientConnInterface) (http.Handler, error) {
 		gateway.RegisterAuditServiceHandlerClient(ctx, mux, rosettev1.NewAuditServiceClient(conn)),
 		gateway.RegisterReviewServiceHandlerClient(ctx, mux, rosettev1.NewReviewServiceClient(conn)),
 		gateway.RegisterSchemaServiceHandlerClient(ctx, mux, rosettev1.NewSchemaServiceClient(conn)),
-		gateway.RegisterShardServiceHandlerClient(ctx, mux, rosettev1.NewShardServiceClient(conn)))
+		gateway.RegisterShardServiceHandlerClient(ctx, mux, rosettev1.NewShardServiceClient(conn)),
+		// The gateway tries its routes one by one, from the last, so the busiest go here.
+		gateway.RegisterAccessServiceHandlerClient(ctx, mux, rosettev1.NewAccessServiceClient(conn)))
 }
