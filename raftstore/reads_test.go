@@ -273,6 +273,19 @@ func TestReadsCountTheNewestVoters(t *testing.T) {
 	wantNoRead(t, leader, leader, second) // two of four
 }
 
+func TestNonVotersDoNotVouchEvenAsAMajority(t *testing.T) {
+	g, leader, voter, demoted, nonVoter := stillTrio(t)
+	check(t, leader.SetMember(soon(t), Member{ID: "n3"}))
+	g.port(voter).apart.Store(true)
+	done := beginRead(within(t, time.Second), t, leader)
+	leader.network.heartbeat("n3", leader.Term())
+	leader.network.heartbeat("n4", leader.Term())
+	wantNoRead(t, leader, demoted, nonVoter)
+	if err := <-done; err == nil {
+		t.Error("a read was served with one voter of two")
+	}
+}
+
 func TestBarrierWaitsForWhatIsNotCommittedAndAReadDoesNot(t *testing.T) {
 	g, leader, second, _, _ := stillTrio(t)
 	release, removed := hold(t, &g.port(leader).answers), make(chan error, 1)
