@@ -73,7 +73,12 @@ func (r *Reader) Image(space Space, ids Set) Set {
 // Each yields those of ids whose set is not empty, in order, with their sets.
 func (r *Reader) Each(space Space, ids Set) iter.Seq2[uint32, Set] {
 	return func(yield func(uint32, Set) bool) {
-		r.eachPresent(space, ids, func(id uint32, h head) bool { return yield(id, r.whole(space, id, h)) })
+		r.eachPresent(space, ids, func(id uint32, h head) bool {
+			if h.isLarge() {
+				return yield(id, r.large(space, id, h.version))
+			}
+			return yield(id, Set{few: h.ids})
+		})
 	}
 }
 
@@ -121,32 +126,30 @@ func (r *Reader) Meeting(space Space, ids, targets Set) Set {
 }
 
 // eachPresent calls fn for each of ids whose set is not empty, until it returns false.
-// It looks up each page once, and leaves a page as soon as it has no further sets.
+// It looks up each page once.
 func (r *Reader) eachPresent(space Space, ids Set, fn func(uint32, head) bool) {
 	if ids.IsEmpty() {
 		return
 	}
 	var p *page
+	var open *openPage
 	number, extent := uint32(math.MaxUint32), r.extent(space)
-	c := ids.cursor()
-	for id, ok := c.next(); ok; id, ok = c.next() {
-		if open := r.opened(space, id); open != nil {
-			if h := open.head(id); !h.isEmpty() && !fn(id, h) {
+	for run := range ids.runs() {
+		for _, id := range run {
+			if id/pageSize != number {
+				if number = id / pageSize; number >= extent {
+					return
+				} else if open = r.opened(space, id); open == nil {
+					p = r.pageWithin(space, number)
+				}
+			}
+			if open != nil {
+				if h := open.head(id); !h.isEmpty() && !fn(id, h) {
+					return
+				}
+			} else if p.has(id) && !fn(id, p.head(id)) {
 				return
 			}
-			continue
-		} else if id/pageSize != number {
-			if number = id / pageSize; number >= extent {
-				return
-			}
-			p = r.pageWithin(space, number)
-		}
-		if p.has(id) {
-			if !fn(id, p.head(id)) {
-				return
-			}
-		} else if p.present>>(id%pageSize) == 0 {
-			c.skipTo(id | (pageSize - 1))
 		}
 	}
 }

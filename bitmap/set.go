@@ -123,6 +123,25 @@ func (s Set) From(first uint32) iter.Seq[uint32] {
 	}
 }
 
+// runs yields the ids in order, some at a time, which is several times as fast as a cursor.
+// Each slice is lent.
+func (s Set) runs() iter.Seq[[]uint32] {
+	return func(yield func([]uint32) bool) {
+		run, it := s.few, roaring.ManyIntIterable(nil)
+		if s.many != nil {
+			run, it = make([]uint32, 256), s.many.ManyIterator()
+		}
+		for more := true; more; more = it != nil {
+			if it != nil {
+				run = run[:it.NextMany(run)]
+			}
+			if len(run) == 0 || !yield(run) {
+				return
+			}
+		}
+	}
+}
+
 // Between returns the ids from first up to, but not including, end.
 func (s Set) Between(first, end uint32) Set {
 	if s.many == nil {
