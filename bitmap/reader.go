@@ -209,9 +209,16 @@ func (r *Reader) Value(space Space, id, sub uint32) string {
 	return e.text
 }
 
-// End returns an id from which on a space has no sets.
-func (r *Reader) End(space Space) uint32 {
-	return uint32(min(uint64(r.extent(space))*pageSize, MaxID+1))
+// Range returns bounds on the ids, from one on, that have a set. The first is as far on as a
+// transaction's reader can tell, since a trial gives out ids after a wide gap.
+func (r *Reader) Range(space Space, from uint32) (first, end uint32) {
+	end = uint32(min(uint64(r.extent(space))*pageSize, MaxID+1))
+	if r.txn == nil {
+		return min(from, end), end
+	} else if number, ok := r.nextPage(space, from/pageSize, r.txn.stagedPages(space)); ok {
+		return min(max(from, number*pageSize), end), end
+	}
+	return end, end
 }
 
 // extent returns a number of pages past which a space has never had a set. It

@@ -285,3 +285,34 @@ func TestALaterPageRestsOnNothingStale(t *testing.T) {
 		}
 	}
 }
+
+// A trial gives its new names ids that lie far beyond the others.
+func TestAListOfATrialSkipsTheGapInItsIDs(t *testing.T) {
+	w := newWorld(t, folderSchema("(reader + parent->read) - barred"), "folder:a#reader@user:ann")
+	v, err := w.view().Try(&index.Transaction{Updates: updates(t, "folder:new#parent@folder:a")})
+	check(t, err)
+	v, meter := v.With(index.Strategy{Lean: -62}).Metered()
+	q := query(t, "folder:x#read@user:ann")
+	ids, _ := page(t, v, q, index.Position{}, 10)
+	if n, err := v.CountObjects(t.Context(), q); err != nil || n.Allowed != 2 || fmt.Sprint(ids) != "[a new]" || total(meter) > 10_000 {
+		t.Errorf("it lists %v and counts %v in %d reads, %v", ids, n, total(meter), err)
+	}
+}
+
+func TestCostlyCaveatsElsewhereFailNothing(t *testing.T) {
+	w := newWorld(t, `caveat heavy(xs list<int>, k int) { xs.all(a, xs.all(b, a + b + k >= 0)) }
+		definition user {}
+		definition role { relation reads: user:* | user:* with heavy; }
+		definition binding { relation holder: user; relation role: role; permission read = holder & role->reads; }
+		definition space { relation bound: binding; permission read = bound->read; }`,
+		slices.Concat(series("space:s#bound@binding:%d", 5000), series("binding:%[1]d#holder@user:%[1]d", 5000),
+			series("binding:%d#role@role:r", 5000), []string{"role:r#reads@user:*"}, series(`role:unused%[1]d#reads@user:*[heavy:{"k":%[1]d}]`, 5))...)
+	q := query(t, "space:s#read@user:7")
+	q.Context = values{"xs": slices.Repeat([]any{1.0}, 1000)}
+	if n, err := w.view().CountSubjects(t.Context(), q); err != nil || n.Allowed != 5000 {
+		t.Errorf("%v are allowed, %v", n, err)
+	}
+	if ids, _ := page(t, w.view(), q, index.Position{}, 10); fmt.Sprint(ids) != "[s]" {
+		t.Errorf("the list is %v", ids)
+	}
+}

@@ -75,8 +75,8 @@ func (v View) CountObjects(ctx context.Context, q Query) (Count, error) {
 		return Count{}, err
 	}
 	var count Count
-	// With caveats, a failure in one window spares the evaluations in the next.
-	for w := range l.granted.Windows(0, len(l.Plan.Caveats) == 0) {
+	// With caveats, a failure in one window spares the evaluations in the next. A trial's ids have a gap.
+	for w := range l.granted.Windows(0, len(l.Plan.Caveats) == 0 && v.trial == nil) {
 		answer, err := l.among(w)
 		if err != nil {
 			return Count{}, err

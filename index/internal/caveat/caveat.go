@@ -93,42 +93,55 @@ func (c *Caveat) CheckContext(stored map[string]any) error {
 // order some that are enough to settle it. A value of the wrong type is a
 // *ParameterError. Whenever there is an error or something is missing, holds is false.
 func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing []string, err error) {
-	return c.EvaluateContext(context.Background(), stored, request)
+	r, err := c.EvaluateContext(context.Background(), stored, request)
+	return r.Holds, r.Missing, err
+}
+
+// A Result is that of [Caveat.Evaluate], with its cost in CEL's units.
+type Result struct {
+	Holds   bool
+	Missing []string
+	Cost    uint64
 }
 
 // EvaluateContext is Evaluate for a request. If ctx has a method SpendOnCaveat(uint64),
 // that is told the cost, and the evaluation fails soon after ctx has ended.
-func (c *Caveat) EvaluateContext(ctx context.Context, stored, request map[string]any) (holds bool, missing []string, err error) {
+func (c *Caveat) EvaluateContext(ctx context.Context, stored, request map[string]any) (r Result, err error) {
 	b, err := c.bind(stored, request)
 	if err != nil {
-		return false, nil, err
+		return r, err
 	}
 	var result ref.Val
 	var details *cel.EvalDetails
 	// Eval turns a panic below it into an error.
 	if !b.wide {
-		result, _, err = c.quick.eval(ctx, b.vars)
+		result, details, err = c.quick.eval(ctx, b.vars)
+		r.Cost = costOf(details)
 	}
 	if u, ok := result.(*types.Unknown); ok && len(variables(u)) == len(b.absent) {
-		return false, b.absent, nil
+		r.Missing = b.absent
+		return r, nil
 	} else if ok || b.wide {
 		result, details, err = c.careful.eval(ctx, b.vars)
+		r.Cost += costOf(details)
 	}
 	if stop, ok := errors.AsType[interpreter.EvalCancelledError](err); ok && stop.Cause == interpreter.CostLimitExceeded {
-		return false, nil, fmt.Errorf("caveat %q: %w", c.Name, ErrTooCostly)
+		return Result{Cost: maxCost}, fmt.Errorf("caveat %q: %w", c.Name, ErrTooCostly)
 	}
 	if err != nil {
-		return false, nil, fmt.Errorf("caveat %q: %w", c.Name, err)
+		return r, fmt.Errorf("caveat %q: %w", c.Name, err)
 	}
 	switch result := result.(type) {
 	case types.Bool:
-		return bool(result), nil, nil
+		r.Holds = bool(result)
+		return r, nil
 	case *types.Unknown:
 		// With CEL's own, so that it is never empty, which would say false.
-		missing = append(needed(c.tree, details.State(), b.absent), variables(result)...)
-		return false, slices.Compact(slices.Sorted(slices.Values(missing))), nil
+		missing := append(needed(c.tree, details.State(), b.absent), variables(result)...)
+		r.Missing = slices.Compact(slices.Sorted(slices.Values(missing)))
+		return r, nil
 	default:
-		return false, nil, fmt.Errorf("caveat %q: the result is %s, not bool", c.Name, result.Type().TypeName())
+		return r, fmt.Errorf("caveat %q: the result is %s, not bool", c.Name, result.Type().TypeName())
 	}
 }
 

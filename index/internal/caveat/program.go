@@ -61,9 +61,14 @@ func (p *program) eval(ctx context.Context, vars cel.PartialActivation) (ref.Val
 		return nil, nil, own.stopped
 	}
 	if own.budget != nil {
-		if cost := details.ActualCost(); cost != nil {
-			own.budget.SpendOnCaveat(*cost)
-		}
+		own.budget.SpendOnCaveat(costOf(details))
 	}
 	return result, details, err
+}
+
+func costOf(details *cel.EvalDetails) uint64 {
+	if cost := details.ActualCost(); cost != nil {
+		return *cost
+	}
+	return 0
 }

@@ -229,22 +229,35 @@ func (c *climb) combine(n *plan.Node, objects bitmap.Set, known *plan.Node) bitm
 
 // holdingAll decides an .all on objects that each have a tuple that leads to its target.
 func (c *climb) holdingAll(n *plan.Node, objects bitmap.Set) bitmap.Set {
-	var holding bitmap.Union
-	for object := range objects.All() {
-		if !c.stopped() && !slices.ContainsFunc(n.Hops, func(hop plan.Hop) bool { return c.spoils(hop, object) }) {
-			holding.Add(object)
+	for _, hop := range n.Hops {
+		lacking := c.Sets.Image(hop.Form.Plain.Forward, objects)
+		if hop.Target != nil {
+			lacking = lacking.AndNot(c.among(hop.Target, c.mode, lacking))
+		}
+		objects = objects.AndNot(c.leadingTo(hop.Form.Plain, lacking, scope{objects: objects}))
+		if hop.Form.HasGuarded {
+			objects = objects.AndNot(c.spoiledByGuards(hop, objects))
 		}
 	}
-	return holding.Set()
+	return objects
 }
 
-// spoils reports whether one of an object's tuples of a hop rules an .all out.
-func (c *climb) spoils(hop plan.Hop, object uint32) bool {
-	if c.mode&blind != 0 && hop.Form.HasGuarded {
-		if !c.Sets.Get(hop.Form.Guarded.Forward, object).IsEmpty() && !c.guess(c.mode) {
-			return true
+// spoiledByGuards returns those of some objects on which a guarded tuple of a hop rules an .all out.
+func (c *climb) spoiledByGuards(hop plan.Hop, objects bitmap.Set) bitmap.Set {
+	edges := hop.Form.Guarded
+	guarded := c.leadingTo(edges, c.Sets.Image(edges.Forward, objects), scope{objects: objects})
+	if c.mode&blind != 0 {
+		if guarded.IsEmpty() || c.guess(c.mode) { // at best, they have all expired
+			return bitmap.Set{}
+		}
+		return guarded
+	}
+	var spoiled bitmap.Union
+	for object := range guarded.All() {
+		subjects, ok := c.required(hop, object, c.mode)
+		if !ok || !subjects.IsEmpty() && c.among(hop.Target, c.mode, subjects).Len() < subjects.Len() {
+			spoiled.Add(object)
 		}
 	}
-	subjects, ok := c.required(hop, object, c.mode)
-	return !ok || !subjects.IsEmpty() && c.among(hop.Target, c.mode, subjects).Len() < subjects.Len()
+	return spoiled.Set()
 }

@@ -10,12 +10,13 @@ import (
 // The prices of work, in units of about four nanoseconds. They only decide from which
 // end something is worked out, so a wrong one can cost time but never an answer.
 const (
-	priceOfID     = 1    // joining one id to a set
-	priceOfTest   = 4    // looking for one id in a set
-	priceOfRead   = 16   // a set that lies far from the last one read
-	priceOfGuard  = 64   // reading a tuple's guard
-	priceOfGate   = 256  // a gate on one object
-	priceOfCaveat = 1024 // evaluating one
+	priceOfID      = 1    // joining one id to a set
+	priceOfTest    = 4    // looking for one id in a set
+	priceOfRead    = 16   // a set that lies far from the last one read
+	priceOfGuard   = 64   // reading a tuple's guard
+	priceOfGate    = 256  // a gate on one object
+	priceOfCaveat  = 1024 // evaluating one, beside its cost
+	priceOfCELUnit = 16   // each unit of that
 
 	// Solving a recursion on one object, and on all that it leads to. A walk has to be
 	// taken from either end, and is dear, so less is staked on it than on a closure.
@@ -61,6 +62,8 @@ type Sets struct {
 	wanted int // what spent would have come to, once an attempt is short
 }
 
+func (s *Sets) attempting() bool { return s.limit != 0 }
+
 func (s *Sets) short() bool { return s.wanted != 0 }
 
 // needed returns what was spent on work that had to be done.
@@ -68,10 +71,10 @@ func (s *Sets) needed() int { return s.spent - s.staked }
 
 // room returns what may still be spent.
 func (s *Sets) room() int {
-	if s.limit == 0 {
+	if !s.attempting() {
 		return math.MaxInt / 8
 	}
-	return s.limit - s.spent
+	return max(s.limit-s.spent, 0)
 }
 
 // expect makes the attempt short now, if it would be after so much more work.
@@ -88,6 +91,12 @@ func (s *Sets) pay(price int) bool {
 		s.spent += price
 	}
 	return !s.short()
+}
+
+// owe charges for work that has been done, even past the limit.
+func (s *Sets) owe(price int) {
+	s.expect(price)
+	s.spent += price
 }
 
 // affordable returns the first of some ids, as many as there is likely to be room to follow.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"time"
 
@@ -64,6 +65,9 @@ func (q *Query) judge(f *plan.Form, object, subject uint32) ruling {
 		r = q.judgeCaveat(g)
 		q.rulings[g] = r
 	}
+	if r.verdict == failing && !q.Sets.attempting() {
+		q.charge(r.cause.failure)
+	}
 	return r
 }
 
@@ -74,18 +78,17 @@ func (q *Query) judgeCaveat(g guard.Guard) ruling {
 		q.fail(errors.Join(fmt.Errorf("a stored tuple's caveat %s is corrupt", g.Caveat), err))
 		return ruling{verdict: isFalse}
 	}
-	ok, missing, err := c.EvaluateContext(q.ctx, stored, q.Context)
-	q.fail(q.ctx.Err()) // a caveat can cost as much as many other steps
+	result, err := c.EvaluateContext(q.ctx, stored, q.Context)
+	q.Sets.owe(int(result.Cost) * priceOfCELUnit)
+	q.look() // a caveat can cost as much as many other steps
 	switch {
 	case err != nil:
 		q.assumed |= failuresHold
-		failure := &CaveatError{g.Caveat, err}
-		q.charge(failure)
-		return ruling{failing, &cause{failure: failure}}
-	case len(missing) > 0:
+		return ruling{failing, &cause{failure: &CaveatError{g.Caveat, err}}}
+	case len(result.Missing) > 0:
 		q.assumed |= caveatsHold
-		return ruling{undecided, q.lack(missing)}
-	case ok:
+		return ruling{undecided, q.lack(result.Missing)}
+	case result.Holds:
 		return ruling{verdict: holds}
 	}
 	return ruling{verdict: isFalse}
@@ -93,15 +96,16 @@ func (q *Query) judgeCaveat(g guard.Guard) ruling {
 
 // maxCostly is how many caveats may run out of their cost limit before a query gives
 // up. Each takes as long as thousands of ordinary ones, and a request's context can
-// make it so for every tuple.
+// make it so for every tuple. Those that only an attempt has met do not count, since they
+// may have nothing to do with the question. They use up its budget instead.
 const maxCostly = 3
 
 // charge counts a failure against maxCostly, if it is of that kind.
 func (q *Query) charge(e *CaveatError) {
-	if !errors.Is(e.Err, caveat.ErrTooCostly) {
+	if !errors.Is(e.Err, caveat.ErrTooCostly) || slices.Contains(q.costly, e) {
 		return
 	}
-	if q.costly++; q.costly == maxCostly {
+	if q.costly = append(q.costly, e); len(q.costly) == maxCostly {
 		q.fail(&CaveatError{e.Caveat, fmt.Errorf("%w, and a query stops once %d evaluations have", e.Err, maxCostly)})
 	}
 }
@@ -130,8 +134,11 @@ func (q *Query) guardedTuples(f *plan.Form, objects, subjects bitmap.Set) iter.S
 			return
 		}
 		for one, others := range q.Sets.Reader.Each(space, near) {
-			for other := range others.And(far).All() {
-				if q.stopped() || swapped && !yield(other, one) || !swapped && !yield(one, other) {
+			if others = others.And(far); !q.Sets.expect(others.Len() * priceOfGuard) {
+				return
+			}
+			for other := range others.All() {
+				if q.err != nil || q.Sets.short() || swapped && !yield(other, one) || !swapped && !yield(one, other) {
 					return
 				}
 			}
@@ -161,12 +168,11 @@ func (q *Query) anyPasses(f *plan.Form, objects, subjects bitmap.Set, m mode) bo
 }
 
 // required returns the subjects that an .all needs of an object's tuples of one
-// hop. It reports false if one of those tuples rules the .all out. A blind walk
-// takes the guarded ones to have expired.
+// hop. It reports false if one of those tuples rules the .all out.
 func (q *Query) required(hop plan.Hop, object uint32, m mode) (bitmap.Set, bool) {
 	var subjects bitmap.Union
 	subjects.Or(q.Sets.Get(hop.Form.Plain.Forward, object))
-	if hop.Form.HasGuarded && m&blind == 0 {
+	if hop.Form.HasGuarded {
 		for subject := range q.Sets.Get(hop.Form.Guarded.Forward, object).All() {
 			if v := q.judge(hop.Form, object, subject); v.passes(m) {
 				subjects.Add(subject)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"math"
 
 	"github.com/rosette-index/rosette/bitmap"
 	"github.com/rosette-index/rosette/index/internal/plan"
@@ -30,34 +31,49 @@ func (q *Query) Objects(ctx context.Context, n *plan.Node) *Listing {
 // hundred, by asking each for its folder. Someone who may see a few is better served by
 // asking their folders for their documents, which the ascent does once the windows have
 // cost as much. A caller who needs all results can ask for them in one window.
-func (l *Listing) Windows(first uint32, one bool) iter.Seq[bitmap.Set] {
-	var end uint32
-	for _, f := range l.node.Type.Forms {
-		end = max(end, l.Sets.Reader.End(f.Plain.Forward))
-		if f.HasGuarded {
-			end = max(end, l.Sets.Reader.End(f.Guarded.Forward))
-		}
-	}
+func (l *Listing) Windows(from uint32, one bool) iter.Seq[bitmap.Set] {
 	return func(yield func(bitmap.Set) bool) {
-		size := uint64(l.Strategy.size(128))
+		size, done := uint64(l.Strategy.size(128)), uint64(0)
 		if one {
-			size = uint64(end)
+			size = math.MaxUint32
 		}
-		for start := first; first < end; {
-			next := uint32(min(uint64(first)+size, uint64(end)))
-			if !yield(bitmap.Span(first, next)) {
+		for first, end := l.bounds(from); first < end; first, end = l.bounds(from) {
+			from = uint32(min(uint64(first)+size, uint64(end)))
+			if !yield(bitmap.Span(first, from)) {
 				return
 			}
 			// After a window that filled much of a page, a larger one may be wasted.
 			const rich = 16
-			if first, size = next, uint64(next-start); l.sure.Len() < rich {
-				size *= 4
+			if done += uint64(from - first); l.sure.Len() < rich {
+				size = 4 * done
+			} else {
+				size = done
 			}
 		}
-		if l.Subject.Type == l.node.Type && l.Subject.ID >= first { // which needs no tuple to hold a node on itself
+		if l.Subject.Type == l.node.Type && l.Subject.ID >= from {
 			yield(bitmap.Of(l.Subject.ID))
 		}
 	}
+}
+
+// bounds returns those of the ids, from one on, that could hold the node: the objects that
+// have tuples, and the subject itself if it is before the last of them.
+func (l *Listing) bounds(from uint32) (first, end uint32) {
+	first = math.MaxUint32
+	if l.Subject.Type == l.node.Type && l.Subject.ID >= from {
+		first = l.Subject.ID
+	}
+	include := func(edges plan.Edges) {
+		if a, b := l.Sets.Reader.Range(edges.Forward, from); a < b {
+			first, end = min(first, a), max(end, b)
+		}
+	}
+	for _, f := range l.node.Type.Forms {
+		if include(f.Plain); f.HasGuarded {
+			include(f.Guarded)
+		}
+	}
+	return first, end
 }
 
 // Among returns the answer for some objects. It reuses the work of earlier calls.

@@ -86,11 +86,12 @@ type Query struct {
 
 	ctx     context.Context
 	steps   uint
+	looked  int // what had been spent when ctx was last asked
 	err     error
 	assumed mode // the assumptions that have mattered so far
 	rulings map[guard.Guard]ruling
 	lacks   map[string]*cause // one for each set of parameters that a guard has lacked
-	costly  int               // how many caveats have run out of their cost limit
+	costly  []*CaveatError    // the evaluations that have run out of their cost limit
 
 	// partial is set once a lookup may have missed a guard that a result depends on.
 	// On the right side of an exclusion it may not look behind a guard, and it stops
@@ -160,10 +161,17 @@ func (q *Query) fail(err error) {
 
 // stopped counts a step of work, and reports whether to give up.
 func (q *Query) stopped() bool {
-	if q.steps++; q.steps%64 == 0 {
-		q.fail(q.ctx.Err())
+	const stepsPerLook, pricePerLook = 64, 1 << 18
+	if q.steps++; q.steps%stepsPerLook == 0 || q.Sets.spent-q.looked > pricePerLook {
+		q.look()
 	}
 	return q.err != nil || q.Sets.short()
+}
+
+// look fails the query if its context has ended.
+func (q *Query) look() {
+	q.looked = q.Sets.spent
+	q.fail(q.ctx.Err())
 }
 
 // isSubject reports whether a union is held on an object by the subject that

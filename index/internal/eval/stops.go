@@ -33,7 +33,9 @@ func (q *Query) tour(r rows, member int, ids bitmap.Set) tour {
 	return tour{query: q, rows: r, start: places{member, ids}, cost: ids.Len()}
 }
 
-func (t *tour) done() bool { return t.started && len(t.pending) == 0 || t.query.err != nil || t.query.Sets.short() }
+func (t *tour) done() bool {
+	return t.started && len(t.pending) == 0 || t.query.err != nil || t.query.Sets.short()
+}
 
 // step reads the rows of the start, or of one set of stops. If it comes to one that is
 // sought, it ends there, and the tour cannot go on.
