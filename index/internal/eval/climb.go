@@ -165,11 +165,11 @@ func (c *climb) seeds(n *plan.Node, within scope) bitmap.Set {
 		}
 	}
 	for _, g := range n.Gates {
-		if c.inside(g) {
-			continue
-		} else if within.whole {
+		switch {
+		case c.inside(g):
+		case within.whole:
 			add(c.all(g, c.mode))
-		} else {
+		default:
 			add(c.among(g, c.mode, within.objects))
 		}
 	}

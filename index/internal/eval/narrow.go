@@ -52,12 +52,12 @@ func (d *descent) ascent() *ascent {
 // narrow returns those of some objects that still have to be looked at, given the price
 // of looking at them all. It ends the search if the subject is known to hold one.
 func (s *search) narrow(n *plan.Node, objects bitmap.Set, price int) bitmap.Set {
-	r, ok := s.reach(n, price)
-	if !ok {
+	switch r, ok := s.reach(n, price); {
+	case !ok:
 		return objects
-	} else if !r.exact {
+	case !r.exact:
 		return objects.And(r.objects)
-	} else if objects.Intersects(r.objects) {
+	case objects.Intersects(r.objects):
 		s.found.add(everyone)
 	}
 	return bitmap.Set{}
@@ -92,11 +92,11 @@ func (d *descent) distribute(g *plan.Node, objects bitmap.Set, m mode) (operand 
 	}
 	d.partial = true
 	for i, other := range g.Operands {
-		if other == g.Decisive {
-			continue
-		} else if i < len(g.Positive()) {
+		switch {
+		case other == g.Decisive:
+		case i < len(g.Positive()):
 			objects = d.ascent().among(other, m, objects)
-		} else {
+		default:
 			objects = objects.AndNot(d.ascent().among(other, m.opposite(), objects))
 		}
 	}
