@@ -28,6 +28,10 @@ type Reader struct {
 	err      error
 	names    *entry // the last page of them, since lists name neighbours
 	hits     uint32 // see hitSample
+
+	// extents are the last few that were read, outside a transaction. Whatever lies past
+	// one is of a later revision.
+	extents [4]knownExtent
 }
 
 // At returns a reader of the namespace as it was at revision.
@@ -224,12 +228,24 @@ func (r *Reader) Range(space Space, from uint32) (first, end uint32) {
 // extent returns a number of pages past which a space has never had a set. It
 // spares a seek, and an entry, for each page of a relation that is little used.
 func (r *Reader) extent(space Space) uint32 {
+	known := &r.extents[space%Space(len(r.extents))]
+	if known.space == space && known.pages != 0 {
+		return known.pages - 1
+	}
 	key := r.ns.cacheKey(kindExtent, space, 0, 0)
 	e := r.lookup(&key)
 	if e == nil {
 		e = r.load(key, r.ns.readExtent)
 	}
+	if r.txn == nil {
+		*known = knownExtent{space, e.extent + 1}
+	}
 	return e.extent
+}
+
+type knownExtent struct {
+	space Space
+	pages uint32 // one more than the extent, or zero for none
 }
 
 var emptyPage page

@@ -20,7 +20,7 @@ const (
 
 	// Solving a recursion on one object, and on all that it leads to. A walk has to be
 	// taken from either end, and is dear, so less is staked on it than on a closure.
-	priceOfClosedAncestry = 16 * priceOfRead
+	priceOfClosedAncestry = 48 * priceOfRead
 	priceOfWalkedAncestry = 4 * priceOfRead
 )
 
@@ -29,7 +29,7 @@ func priceOfReading(ids bitmap.Set) int {
 	const pageSize = 64
 	least, greatest := ids.Bounds()
 	n := ids.Len()
-	return n + (priceOfRead-1)*min(n, int(greatest/pageSize-least/pageSize)+1)
+	return (n+1)/2 + (priceOfRead-1)*min(n, int(greatest/pageSize-least/pageSize)+1)
 }
 
 // priceOfJoining is that of a union or an intersection with a set. A large one is
@@ -169,10 +169,11 @@ func (s *Sets) imageWithin(space bitmap.Space, ids bitmap.Set, budget int) (_ bi
 	} else if !s.payToRead(space, ids) {
 		return bitmap.Set{}, false
 	}
+	const scattered = 3 // unlike a row's, these ids come in no order and from all over
 	var u bitmap.Union
 	price, most := 0, min(budget, s.room())
 	for _, set := range s.Reader.Each(space, ids) {
-		if price += priceOfJoining(set); price > most {
+		if price += scattered * priceOfJoining(set); price > most {
 			s.pay(min(price, budget))
 			return bitmap.Set{}, false
 		}

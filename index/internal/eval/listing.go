@@ -45,7 +45,7 @@ func (l *Listing) Windows(from uint32, one bool) iter.Seq[bitmap.Set] {
 			// After a window that filled much of a page, a larger one may be wasted.
 			const rich = 16
 			if done += uint64(from - first); l.sure.Len() < rich {
-				size = 4 * done
+				size = 8 * done
 			} else {
 				size = done
 			}
