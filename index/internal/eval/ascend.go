@@ -85,9 +85,10 @@ func (a *ascent) all(n *plan.Node, m mode) bitmap.Set {
 
 // tryAll is all, unless that would cost more than some other work.
 func (a *ascent) tryAll(n *plan.Node, m mode, price int) (objects bitmap.Set, ok bool) {
+	const least = 4 * priceOfRead // that can get anywhere
 	s := a.solution(n.Component, m)
 	budget := a.Strategy.budget(price + s.rent)
-	if !s.whole && (budget < s.needs || !a.Sets.attempt(budget, func() { a.all(n, m) })) {
+	if !s.whole && (budget < max(s.needs, least) || !a.Sets.attempt(budget, func() { a.all(n, m) })) {
 		return bitmap.Set{}, false
 	}
 	return a.read(s, n), true

@@ -50,6 +50,7 @@ func (a *ascent) fixpoint(component *plan.Component, m mode, scope, opposite []b
 			if part := c.Sets.affordable(fresh); part.Len() < fresh.Len() { // so that every attempt gets further
 				c.fresh[n.Index], fresh = fresh.AndNot(part), part
 			}
+			c.Sets.pay(fresh.Len() * priceOfTest) // for keeping them in order among all that is held
 			for _, use := range n.Uses {
 				c.grow(use.Node, c.follow(use, n, fresh))
 			}
