@@ -19,7 +19,8 @@ import (
 type comparison struct {
 	*trial
 	view     index.View
-	shuffled index.View // the same, with its schema's operands in another order
+	strategy index.Strategy // of view
+	shuffled index.View     // the same, with its schema's operands in another order
 	graph    model.Graph
 	now      time.Time
 	query    index.Query
@@ -116,7 +117,7 @@ func (c *comparison) settle(rng *rand.Rand, q index.Query, missing []string) err
 func (c *comparison) objects(rng *rand.Rand) error {
 	for _, subject := range idsOf(c.query.Subject.Type) {
 		q, _ := c.pair("", subject)
-		err := compareLookup(rng, idsOf(q.Object.Type),
+		err := c.compareLookup(rng, idsOf(q.Object.Type),
 			func(from index.Position) ([]index.Match, error) {
 				return collect(c.view.Objects(context.Background(), q, from))
 			},
@@ -131,7 +132,7 @@ func (c *comparison) objects(rng *rand.Rand) error {
 func (c *comparison) subjects(rng *rand.Rand) error {
 	for _, object := range idsOf(c.query.Object.Type) {
 		q, _ := c.pair(object, "")
-		err := compareLookup(rng, idsOf(q.Subject.Type),
+		err := c.compareLookup(rng, idsOf(q.Subject.Type),
 			func(from index.Position) ([]index.Match, error) {
 				return collect(c.view.Subjects(context.Background(), q, from))
 			},
@@ -143,11 +144,12 @@ func (c *comparison) subjects(rng *rand.Rand) error {
 	return nil
 }
 
-func compareLookup(rng *rand.Rand, ids []string, lookup func(index.Position) ([]index.Match, error), checked func(id string) index.Outcome) error {
+// A paradox comes before the other failures of its window, and by default these few ids are all in one.
+func (c *comparison) compareLookup(rng *rand.Rand, ids []string, lookup func(index.Position) ([]index.Match, error), checked func(id string) index.Outcome) error {
 	got, err := lookup(index.Position{})
 	var failures []string
 	for _, id := range ids {
-		if failure := checked(id).Err; reasonOf(failure) == index.NegativeCycle {
+		if failure := checked(id).Err; reasonOf(failure) == index.NegativeCycle && c.strategy.Size == 0 {
 			failures = []string{failure.Error()}
 			break
 		} else if failure != nil {

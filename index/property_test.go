@@ -161,14 +161,14 @@ func (tr *trial) compare(rng *rand.Rand, v index.View, g model.Graph, now time.T
 func (c *comparison) askInEachWay(rng *rand.Rand, v index.View) error {
 	all := strategies(rng)
 	rng.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
-	c.view = v.With(all[0])
+	c.view, c.strategy = v.With(all[0]), all[0]
 	if err := errors.Join(c.checks(rng), c.objects(rng), c.subjects(rng), c.batches(rng), c.subsets(rng), c.explanations(rng)); err != nil {
 		return fmt.Errorf("with the strategy %+v: %w", all[0], err)
 	} else if c.racing || rng.IntN(4) != 0 {
 		return nil
 	}
 	for _, s := range all[1:] {
-		c.view = v.With(s)
+		c.view, c.strategy = v.With(s), s
 		if err := errors.Join(c.checksAgain(), c.objects(rng), c.subjects(rng)); err != nil {
 			return fmt.Errorf("with the strategy %+v: %w", s, err)
 		}
