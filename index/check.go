@@ -105,6 +105,7 @@ type asking struct {
 	eval.Query
 	node   *plan.Node
 	reader *bitmap.Reader
+	trying bool // its view is a trial
 }
 
 func (v View) ask(q *Query) (*asking, error) {
@@ -112,7 +113,7 @@ func (v View) ask(q *Query) (*asking, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &asking{Query: eval.Query{Plan: c.plan, Sets: eval.Sets{Reader: r, Tally: v.meter.tally(c.plan)}, Now: v.now, Context: q.Context, Strategy: v.strategy}, reader: r}
+	a := &asking{Query: eval.Query{Plan: c.plan, Sets: eval.Sets{Reader: r, Tally: v.meter.tally(c.plan)}, Now: v.now, Context: q.Context, Strategy: v.strategy}, reader: r, trying: v.trial != nil}
 	var e *Error
 	if a.node, e = findNode(c.plan, q.Object.Type, q.Permission); e != nil {
 		return nil, e

@@ -299,6 +299,16 @@ func TestAListOfATrialSkipsTheGapInItsIDs(t *testing.T) {
 	}
 }
 
+func TestALookupOfATrialStartsFromItsNewNames(t *testing.T) {
+	v, err := newWorld(t, teams).view().Try(&index.Transaction{Updates: updates(t, "team:all#member@team:new#member")})
+	check(t, err)
+	q := query(t, "team:all#member@team:new#member")
+	objects, _ := page(t, v, q, index.Position{}, 10)
+	if subjects, err := collect(v.Subjects(t.Context(), q, index.Position{})); err != nil || accessIn(subjects, "new") != allowed || fmt.Sprint(objects) != "[all new]" {
+		t.Errorf("team:new is in %v, and team:all has %v, %v", objects, subjects, err)
+	}
+}
+
 func TestCostlyCaveatsElsewhereFailNothing(t *testing.T) {
 	w := newWorld(t, `caveat heavy(xs list<int>, k int) { xs.all(a, xs.all(b, a + b + k >= 0)) }
 		definition user {}

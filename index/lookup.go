@@ -109,9 +109,9 @@ func notes[T any](v View, space bitmap.Space, from uint64, backwards bool, read 
 
 // settleID treats a name that was first seen after the view's revision as
 // unknown. The object that a lookup starts from can be among its results, and
-// must not move between pages by getting an id meanwhile.
+// must not move between pages by getting an id meanwhile. A trial's own names are of no revision.
 func (a *asking) settleID(id uint32, name string) uint32 {
-	if t := a.node.Type; t == a.Subject.Type && id <= bitmap.MaxID && !a.reader.Knows(t.Names, name) || id > bitmap.MaxID {
+	if t := a.node.Type; t == a.Subject.Type && id <= bitmap.MaxID && !a.trying && !a.reader.Knows(t.Names, name) || id > bitmap.MaxID {
 		return unknownObject
 	}
 	return id
